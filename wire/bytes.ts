@@ -1,0 +1,14 @@
+/** A Buffer over the same memory, without a copy. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes)
+    ? bytes
+    : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** Hex in either case, with or without colons. Undefined if it is anything else. */
+export function parseHex(text: string): Buffer | undefined {
+  if (!/^[0-9a-f]{2}(:?[0-9a-f]{2})*$/i.test(text)) return undefined;
+  const digits = text.replaceAll(':', '');
+  // Often a key, so it stays out of Buffer's shared pool.
+  return Buffer.alloc(digits.length / 2, digits, 'hex');
+}

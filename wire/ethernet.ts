@@ -1,0 +1,73 @@
+/** Ethernet frames, and their form inside an 802.11 MSDU (RFC 1042 and IEEE 802.1H). */
+import { MAC_LENGTH } from './mac.ts';
+
+export const ETHERNET_HEADER_LENGTH = 14;
+export const SNAP_LENGTH = 8;
+export const ETHERTYPE_EAPOL = 0x888e;
+
+const TYPE_OFFSET = 2 * MAC_LENGTH;
+const FIRST_ETHERTYPE = 0x0600;
+export const RFC1042_PREFIX: Buffer = Buffer.from('aaaa03000000', 'hex');
+const BRIDGE_TUNNEL_PREFIX = Buffer.from('aaaa030000f8', 'hex');
+/** AppleTalk ARP and IPX, which IEEE 802.1H tunnels. */
+const isTunnelled = (type: number): boolean => type === 0x80f3 || type === 0x8137;
+
+export const etherType = (ethernet: Buffer): number => ethernet.readUInt16BE(TYPE_OFFSET);
+
+/** The pieces of the MSDU that carries an Ethernet frame of at least 14 bytes. */
+export function msduParts(ethernet: Buffer): Buffer[] {
+  const type = etherType(ethernet);
+  if (type < FIRST_ETHERTYPE) {
+    return [ethernet.subarray(ETHERNET_HEADER_LENGTH, ETHERNET_HEADER_LENGTH + type)];
+  }
+  return [
+    isTunnelled(type) ? BRIDGE_TUNNEL_PREFIX : RFC1042_PREFIX,
+    ethernet.subarray(TYPE_OFFSET),
+  ];
+}
+
+/** The EtherType in an MSDU's SNAP header, or undefined if it has none that maps to Ethernet II. */
+export function snapType(msdu: Buffer): number | undefined {
+  if (msdu.length < SNAP_LENGTH) return undefined;
+  if (msdu.readUInt32BE(0) !== 0xaaaa0300 || msdu[4] !== 0) return undefined;
+  const type = msdu.readUInt16BE(6);
+  if (type < FIRST_ETHERTYPE) return undefined;
+  return msdu[5] === 0xf8 || (msdu[5] === 0 && !isTunnelled(type)) ? type : undefined;
+}
+
+/** An Ethernet frame from an MSDU and two addresses that lie in `addresses`. */
+export function toEthernet(
+  addresses: Buffer,
+  destinationAt: number,
+  sourceAt: number,
+  msdu: Buffer,
+): Buffer {
+  const type = snapType(msdu);
+  const skip = type === undefined ? 0 : SNAP_LENGTH;
+  const ethernet = Buffer.allocUnsafe(ETHERNET_HEADER_LENGTH + msdu.length - skip);
+  for (let i = 0; i < MAC_LENGTH; i++) {
+    ethernet[i] = addresses[destinationAt + i]!;
+    ethernet[MAC_LENGTH + i] = addresses[sourceAt + i]!;
+  }
+  // A longer length would read as an EtherType that the sender never gave.
+  ethernet.writeUInt16BE(type ?? Math.min(msdu.length, FIRST_ETHERTYPE - 1), TYPE_OFFSET);
+  msdu.copy(ethernet, ETHERNET_HEADER_LENGTH, skip);
+  return ethernet;
+}
+
+/** The most subframes taken from one A-MSDU. */
+export const MAX_AMSDU_SUBFRAMES = 128;
+
+/** The Ethernet frames in an A-MSDU (802.11-2020, 9.3.2.2), or undefined if it is malformed. */
+export function splitAmsdu(body: Buffer): Buffer[] | undefined {
+  const frames: Buffer[] = [];
+  for (let at = 0; at < body.length;) {
+    const start = at + ETHERNET_HEADER_LENGTH;
+    if (start > body.length || frames.length === MAX_AMSDU_SUBFRAMES) return undefined;
+    const end = start + body.readUInt16BE(at + TYPE_OFFSET);
+    if (end > body.length) return undefined;
+    frames.push(toEthernet(body, at, at + MAC_LENGTH, body.subarray(start, end)));
+    at = (end + 3) & ~3;
+  }
+  return frames.length > 0 ? frames : undefined;
+}
