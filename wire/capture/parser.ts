@@ -1,0 +1,87 @@
+/** Reads pcap or pcapng from chunks of any size, and holds at most one block between them. */
+import { openPcap } from './pcap.ts';
+import { openPcapng } from './pcapng.ts';
+import { CaptureFormatError, type Container, type RecordListener } from './record.ts';
+
+const MAGIC_LENGTH = 4;
+
+/** Things that are taken for captures, by how their first bytes start in hex. */
+const LOOKALIKES = Object.entries({
+  '28b52ffd': 'it is compressed with zstd, so unpack it first',
+  '04224d18': 'it is compressed with lz4, so unpack it first',
+  fd377a58: 'it is compressed with xz, so unpack it first',
+  '425a68': 'it is compressed with bzip2, so unpack it first',
+  '504b0304': 'it is a zip archive, so unpack it first',
+  '474d4255': 'it is from Network Monitor, so convert it with editcap first',
+});
+
+function notACapture(start: Buffer): CaptureFormatError {
+  const hex = start.toString('hex');
+  const hint = LOOKALIKES.find(([magic]) => hex.startsWith(magic))?.[1];
+  const cause = start.length === 0 ? 'it is empty' : (hint ?? 'it is neither pcap nor pcapng');
+  return new CaptureFormatError(`not a capture file: ${cause}`);
+}
+
+export class CaptureParser {
+  readonly #listener: RecordListener;
+  #container: Container | undefined;
+  #pastHeader = false;
+  /** The start of a unit that the last chunk ended in. */
+  #partial = Buffer.alloc(4096);
+  #held = 0;
+
+  /** A record's bytes are only lent to the listener. */
+  constructor(listener: RecordListener) {
+    this.#listener = listener;
+  }
+
+  /** Gives every record that is now whole. After a `CaptureFormatError`, push nothing more. */
+  push(chunk: Buffer): void {
+    let at = 0;
+    while (this.#held > 0 || !this.#container) {
+      const wanted = this.#wanted(this.#partial, 0, this.#held);
+      if (this.#held < wanted) {
+        if (at === chunk.length) return;
+        at += this.#hold(chunk.subarray(at, at + wanted - this.#held), wanted);
+      } else if (this.#container) {
+        this.#held = 0;
+        this.#read(this.#container, this.#partial, 0, wanted);
+      } else {
+        const magic = this.#partial.subarray(0, MAGIC_LENGTH);
+        this.#container = openPcap(magic) ?? openPcapng(magic);
+        if (!this.#container) throw notACapture(magic);
+      }
+    }
+    while (at < chunk.length) {
+      const wanted = this.#wanted(chunk, at, chunk.length - at);
+      if (at + wanted > chunk.length) this.#hold(chunk.subarray(at), wanted);
+      else this.#read(this.#container, chunk, at, wanted);
+      at += wanted;
+    }
+  }
+
+  /** Tells whether the input ended inside a packet or block. Throws if it never was a capture. */
+  end(): { cutShort: boolean } {
+    if (!this.#container) throw notACapture(this.#partial.subarray(0, this.#held));
+    if (!this.#pastHeader) throw new CaptureFormatError('it is cut short inside its file header');
+    return { cutShort: this.#held > 0 };
+  }
+
+  #wanted(bytes: Buffer, at: number, available: number): number {
+    if (!this.#container) return MAGIC_LENGTH;
+    const { prefixLength } = this.#container;
+    return available < prefixLength ? prefixLength : this.#container.measure(bytes, at);
+  }
+
+  #read(container: Container, bytes: Buffer, at: number, length: number): void {
+    container.read(bytes, at, length, this.#listener);
+    this.#pastHeader = true;
+  }
+
+  #hold(piece: Buffer, wanted: number): number {
+    if (wanted > this.#partial.length) this.#partial = Buffer.concat([this.#partial], wanted);
+    this.#partial.set(piece, this.#held);
+    this.#held += piece.length;
+    return piece.length;
+  }
+}
