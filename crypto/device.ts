@@ -1,0 +1,144 @@
+/** One radio's share of the framework (net80211's `ieee80211com`): its lock, slots and vaps. */
+import { EventEmitter } from 'node:events';
+import type { MacAddress } from '../wire/mac.ts';
+import { Counters } from './counters.ts';
+import type { CryptoDriver } from './driver.ts';
+import { type Clock, type RandomSource, systemClock, systemRandom } from './environment.ts';
+import { checkInteger, WavekeyError } from './errors.ts';
+import type { Key } from './key.ts';
+import {
+  type DriverFailure,
+  OFFLOAD_POLICIES,
+  type OffloadPolicy,
+  Placement,
+} from './placement.ts';
+import { type KeyUpdate, UpdateLock } from './update-lock.ts';
+import { Vap } from './vap.ts';
+
+const MAX_GENERATION = 2 ** 32 - 1;
+
+export interface CryptoDeviceOptions {
+  /** Without one, every key runs in software. */
+  readonly driver?: CryptoDriver | undefined;
+  /** Default `auto`. */
+  readonly offload?: OffloadPolicy | undefined;
+  readonly clock?: Clock | undefined;
+  readonly random?: RandomSource | undefined;
+  /** How long one update may hold the lock. Default 10 seconds. */
+  readonly updateDeadlineMs?: number | undefined;
+  /** How many frames may wait for the lock. Default 512. */
+  readonly maxQueuedFrames?: number | undefined;
+}
+
+export interface CryptoDeviceEvents {
+  /** The lock is free, and the frames that waited for it have run. */
+  idle: [];
+  /** A key moved into a slot or out of one, with nobody asking. */
+  keyMoved: [key: Key];
+  /** An update passed its deadline, and the keys that it had touched were deleted. */
+  keysLost: [keys: Key[]];
+  /** A handler given to `receive`, a listener or a begin or end hook threw. */
+  error: [error: unknown];
+}
+
+export class CryptoDevice extends EventEmitter<CryptoDeviceEvents> {
+  /** Frames that never reached their handler. */
+  readonly drops = new Counters<'lock-overflow' | 'lock-expired'>();
+  readonly driverFailures = new Counters<DriverFailure>();
+  /** @internal */ readonly lock: UpdateLock;
+  /** @internal */ readonly placement: Placement;
+  /** @internal */ readonly random: RandomSource;
+  /** What the current update has changed, each with the way to delete it. */
+  readonly #touched = new Map<Key, () => void>();
+  #generation = 0;
+
+  constructor(options: CryptoDeviceOptions = {}) {
+    super();
+    const { driver, offload: policy = 'auto' } = options;
+    if (!OFFLOAD_POLICIES.includes(policy)) {
+      throw new WavekeyError('bad-argument', `offload is one of: ${OFFLOAD_POLICIES.join(', ')}`);
+    }
+    this.random = options.random ?? systemRandom;
+    this.placement = new Placement({
+      driver,
+      policy,
+      onFailure: (failure) => this.driverFailures.add(failure),
+      onMove: (key) => this.#guard(() => this.emit('keyMoved', key)),
+      onStraySlot: () => this.#sweepSoon(),
+    });
+    this.lock = new UpdateLock({
+      clock: options.clock ?? systemClock,
+      deadlineMs: checkInteger('updateDeadlineMs', options.updateDeadlineMs ?? 10_000, 1, 2 ** 30),
+      maxQueuedFrames: checkInteger('maxQueuedFrames', options.maxQueuedFrames ?? 512, 0, 2 ** 20),
+      onAcquire: () => this.#guard(() => driver?.keyUpdateBegin?.()),
+      onRelease: (expired) => {
+        this.#guard(() => driver?.keyUpdateEnd?.());
+        if (expired) this.#failClosed();
+        this.#touched.clear();
+      },
+      onIdle: () => this.#guard(() => this.emit('idle')),
+      onDrop: (reason, frames) => this.drops.add(reason, frames),
+      onError: (error) => this.#report(error),
+    });
+  }
+
+  /** True while an update holds the lock or waits for it. */
+  get updating(): boolean {
+    return this.lock.busy;
+  }
+
+  /** A virtual interface with key tables of its own. All vaps share the radio's slots and lock. */
+  createVap(address: MacAddress): Vap {
+    return new Vap(this, address);
+  }
+
+  /** The entrance for received frames: `handle` runs now, or in order once updates are over. */
+  receive<Frame>(frame: Frame, handle: (frame: Frame) => void): void {
+    this.lock.receive(frame, handle);
+  }
+
+  /** Writes every key back to a radio that lost its slots. No counter changes. */
+  reloadKeys(update?: KeyUpdate): Promise<void> {
+    this.placement.forgetSlots();
+    return this.lock.step((held) => this.placement.reload(held), update);
+  }
+
+  /** @internal */
+  nextGeneration(): number {
+    if (this.#generation === MAX_GENERATION) {
+      throw new WavekeyError('generations-exhausted', 'this device has installed 2^32 keys');
+    }
+    return ++this.#generation;
+  }
+
+  /** @internal */
+  touch(key: Key, discard: () => void): void {
+    this.#touched.set(key, discard);
+  }
+
+  /** An update that never ended may have left half of a set of keys: none of them can be trusted. */
+  #failClosed(): void {
+    const lost = [...this.#touched.keys()];
+    for (const discard of this.#touched.values()) discard();
+    this.#sweepSoon();
+    this.#guard(() => this.emit('keysLost', lost));
+  }
+
+  #sweepSoon(): void {
+    // If this expires as well, that expiry sweeps again, with one slot fewer to clear.
+    this.lock.step((update) => this.placement.sweep(update)).catch(() => undefined);
+  }
+
+  #guard(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  /** Later, since an `error` without a listener throws, and the lock must finish its step first. */
+  #report(error: unknown): void {
+    queueMicrotask(() => this.emit('error', error));
+  }
+}

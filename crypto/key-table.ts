@@ -1,0 +1,119 @@
+/** A vap's keys, and the choice of one for a frame. */
+import {
+  isGroupAddressed,
+  isManagement,
+  receiver,
+  Subtype,
+  subtype,
+  transmitter,
+} from '../wire/header.ts';
+import type { MacAddress } from '../wire/mac.ts';
+import type { Key } from './key.ts';
+
+export const FIRST_IGTK = 4;
+export const FIRST_BIGTK = 6;
+export const LAST_BIGTK = 7;
+/** Room for the 2,007 stations that an access point can number. */
+export const MAX_PEERS = 2048;
+
+/** Keys by index, and which of them transmits. */
+interface KeySet {
+  readonly keys: (Key | undefined)[];
+  transmitting: Key | undefined;
+}
+
+const newKeySet = (): KeySet => ({ keys: [], transmitting: undefined });
+const keysOf = (set: KeySet | undefined): Key[] =>
+  set?.keys.filter((key) => key !== undefined) ?? [];
+const ifSet = (key: Key | undefined): Key | undefined => (key?.state ? key : undefined);
+
+/** BIP's frames: management frames to a group. */
+export const needsIntegrityKey = (frame: Uint8Array): boolean =>
+  isManagement(frame) && isGroupAddressed(frame);
+
+export class KeyTable {
+  readonly #global = newKeySet();
+  readonly #igtk = newKeySet();
+  readonly #bigtk = newKeySet();
+  readonly #peers = new Map<MacAddress, KeySet>();
+
+  get(peer: MacAddress | undefined, index: number): Key | undefined {
+    return this.#setOf(peer, index)?.keys[index];
+  }
+
+  has(key: Key): boolean {
+    return this.get(key.peer, key.index) === key;
+  }
+
+  hasRoomFor(peer: MacAddress | undefined): boolean {
+    return peer === undefined || this.#peers.size < MAX_PEERS || this.#peers.has(peer);
+  }
+
+  add(key: Key): void {
+    if (key.peer !== undefined && !this.#peers.has(key.peer))
+      this.#peers.set(key.peer, newKeySet());
+    this.#setOf(key.peer, key.index)!.keys[key.index] = key;
+  }
+
+  remove(key: Key): void {
+    if (!this.has(key)) return;
+    const set = this.#setOf(key.peer, key.index)!;
+    set.keys[key.index] = undefined;
+    if (set.transmitting === key) set.transmitting = undefined;
+    if (key.peer !== undefined && keysOf(set).length === 0) this.#peers.delete(key.peer);
+  }
+
+  globalKeys(): Key[] {
+    return [this.#global, this.#igtk, this.#bigtk].flatMap(keysOf);
+  }
+
+  peerKeys(peer: MacAddress): Key[] {
+    return keysOf(this.#peers.get(peer));
+  }
+
+  allKeys(): Key[] {
+    return [...this.globalKeys(), ...[...this.#peers.values()].flatMap(keysOf)];
+  }
+
+  /** The key that transmits in `key`'s place: to its station, or as the table's default. */
+  transmittingBeside(key: Key): Key | undefined {
+    return this.#setOf(key.peer, key.index)?.transmitting;
+  }
+
+  setTransmitting(key: Key): void {
+    this.#setOf(key.peer, key.index)!.transmitting = key;
+  }
+
+  forTransmit(frame: Uint8Array): Key | undefined {
+    const key = ifSet(this.#setFor(frame, receiver).transmitting);
+    return key?.config.transmit && this.#mayServe(key, frame) ? key : undefined;
+  }
+
+  forReceive(frame: Uint8Array, index: number): Key | undefined {
+    const key = ifSet(this.#setFor(frame, transmitter).keys[index]);
+    return key?.config.receive && this.#mayServe(key, frame) ? key : undefined;
+  }
+
+  /** For a frame whose key id the radio stripped. */
+  forReceiveByGeneration(frame: Uint8Array, generation: number): Key | undefined {
+    const key = this.#setFor(frame, transmitter).keys.find((k) => k?.generation === generation);
+    return key && this.forReceive(frame, key.index);
+  }
+
+  /** Unicast never falls back to a group key, which every station holds (CVE-2022-47522). */
+  #mayServe(key: Key, frame: Uint8Array): boolean {
+    return !key.config.group || isGroupAddressed(frame);
+  }
+
+  #setFor(frame: Uint8Array, peerOf: (frame: Uint8Array) => MacAddress): KeySet {
+    if (!isGroupAddressed(frame)) return this.#peers.get(peerOf(frame)) ?? this.#global;
+    if (!isManagement(frame)) return this.#global;
+    return subtype(frame) === Subtype.beacon ? this.#bigtk : this.#igtk;
+  }
+
+  #setOf(peer: MacAddress | undefined, index: number): KeySet | undefined {
+    if (peer !== undefined) return this.#peers.get(peer);
+    if (index < FIRST_IGTK) return this.#global;
+    return index < FIRST_BIGTK ? this.#igtk : this.#bigtk;
+  }
+}
