@@ -1,0 +1,50 @@
+import { messageOf, WavekeyError } from '../../crypto/errors.ts';
+import { escapeText } from '../../wire/ssid.ts';
+
+/** The first line of someone else's error, safe to print. */
+export const briefly = (cause: unknown): string => escapeText(messageOf(cause).split('\n')[0]!);
+
+/** Native libraries load on use, so that a machine without the hardware needs none of them. */
+export async function loadLibrary<T>(name: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (cause) {
+    throw new WavekeyError(
+      'missing-dependency',
+      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again`,
+      { cause },
+    );
+  }
+}
+
+export interface OpenAdvice {
+  readonly missing: string;
+  /** The group that owns such devices on Raspberry Pi OS. */
+  readonly group: string;
+}
+
+/** Both native libraries put `strerror` in their messages, and one gives no `code`. */
+export function openError(path: string, cause: unknown, advice: OpenAdvice): WavekeyError {
+  const reason = messageOf(cause);
+  const error = (code: string, text: string): WavekeyError =>
+    new WavekeyError(code, `${escapeText(path)} ${text}`, { cause });
+  if (/No such (file|device)/.test(reason)) {
+    return error('port-missing', `does not exist: ${advice.missing}`);
+  }
+  if (/Permission denied|not permitted/.test(reason)) {
+    return error(
+      'port-permission',
+      `is not open to this user: run "sudo usermod -aG ${advice.group} $USER" and log in again`,
+    );
+  }
+  if (/Cannot lock port|resource busy/.test(reason)) {
+    return error(
+      'port-busy',
+      'is in use: stop the program that holds it, such as "wavekey up" or a serial monitor',
+    );
+  }
+  if (/Inappropriate ioctl|Is a directory/.test(reason)) {
+    return error('port-failed', 'is the wrong kind of device: check the port setting');
+  }
+  return error('port-failed', `cannot be opened (${briefly(cause)}): check the port settings`);
+}
