@@ -1,0 +1,57 @@
+/** What the two sides of an SAE exchange share. */
+import type { Clock, RandomSource } from '../../crypto/environment.ts';
+import { WavekeyError } from '../../crypto/errors.ts';
+import { createCommit, type OwnCommit, type SaeKeys } from '../../crypto/sae/dragonfly.ts';
+import type { Point } from '../../crypto/sae/group.ts';
+import {
+  derivePasswordToken,
+  elementFromToken,
+  huntAndPeck,
+} from '../../crypto/sae/password-element.ts';
+import { copySecret } from '../../crypto/secret.ts';
+import { Reason } from '../../wire/codes.ts';
+import type { MacAddress } from '../../wire/mac.ts';
+import type { Failure } from './failure.ts';
+import type { NetworkProfile } from './profile.ts';
+
+export interface SaeOptions {
+  readonly profile: NetworkProfile;
+  readonly local: MacAddress;
+  readonly clock: Clock;
+  readonly random: RandomSource;
+}
+
+export interface SaeResult {
+  /** The receiver owns it, and wipes it. */
+  readonly pmk: Buffer;
+  readonly pmkid: Buffer;
+  readonly hashToElement: boolean;
+}
+
+const passwordTokens = new WeakMap<NetworkProfile, Point>();
+
+export function commitFor(
+  { profile, local, random }: SaeOptions,
+  peer: MacAddress,
+  hashToElement: boolean,
+): OwnCommit {
+  const { password, ssid } = profile;
+  // A wiped password is all zeros, which anyone could guess.
+  if (!password?.some(Boolean)) throw new WavekeyError('bad-argument', 'SAE needs a passphrase');
+  if (!hashToElement) return createCommit(huntAndPeck(password, local, peer, random), random);
+  const token = passwordTokens.get(profile) ?? derivePasswordToken(password, ssid);
+  passwordTokens.set(profile, token);
+  return createCommit(elementFromToken(token, local, peer), random);
+}
+
+export const resultOf = (keys: SaeKeys, hashToElement: boolean): SaeResult => ({
+  pmk: copySecret(keys.pmk),
+  pmkid: keys.pmkid,
+  hashToElement,
+});
+
+export const saeFailure = (cause: Failure['cause'], message: string): Failure => ({
+  cause,
+  reason: Reason.unspecified,
+  message,
+});

@@ -1,0 +1,150 @@
+/** A station's side of SAE (IEEE 802.11-2020, 12.4.8): commit, confirm, and the retries of both. */
+import type { Timer } from '../../crypto/environment.ts';
+import {
+  createConfirm,
+  deriveKeys,
+  type OwnCommit,
+  type SaeKeys,
+  verifyConfirm,
+  wipeSaeKeys,
+} from '../../crypto/sae/dragonfly.ts';
+import { describeStatus, Status } from '../../wire/codes.ts';
+import type { MacAddress } from '../../wire/mac.ts';
+import { Algorithm, type Authentication } from '../../wire/management.ts';
+import {
+  buildSaeCommit,
+  buildSaeConfirm,
+  commitStatus,
+  listsOwnGroup,
+  parseSaeCommit,
+  parseSaeConfirm,
+  parseTokenRequest,
+  SaeSequence,
+} from '../../wire/sae.ts';
+import type { Failure } from './failure.ts';
+import {
+  commitFor,
+  resultOf,
+  saeFailure,
+  type SaeOptions,
+  type SaeResult,
+} from './sae-exchange.ts';
+
+export interface SaeStationOptions extends SaeOptions {
+  readonly peer: MacAddress;
+  readonly hashToElement: boolean;
+  /** Sends the body of an Authentication frame. */
+  send(body: Buffer): void;
+  onAccepted(result: SaeResult): void;
+  onFailed(failure: Failure): void;
+}
+
+const RETRY_MS = 1000;
+/** For each of the two messages. A commit repeated with a token counts. */
+const MAX_SENDS = 6;
+
+const WRONG_PASSPHRASE = saeFailure(
+  'wrong-passphrase',
+  'the access point has another passphrase (SAE confirm failed): check the passphrase',
+);
+
+/** It closes itself before it reports either outcome. */
+export class SaeStation {
+  readonly #options: SaeStationOptions;
+  /** Set from `start` until the access point's commit has come. */
+  #own: OwnCommit | undefined;
+  /** Set from then until the end. */
+  #keys: SaeKeys | undefined;
+  #token: Buffer | undefined;
+  #sends = 0;
+  #timer: Timer | undefined;
+
+  constructor(options: SaeStationOptions) {
+    this.#options = options;
+  }
+
+  start(): void {
+    this.#own = commitFor(this.#options, this.#options.peer, this.#options.hashToElement);
+    this.#transmit();
+  }
+
+  receive(frame: Authentication): void {
+    if (frame.algorithm !== Algorithm.sae) return;
+    if (frame.sequence === SaeSequence.commit && this.#own) this.#onCommit(frame, this.#own);
+    else if (frame.sequence === SaeSequence.confirm && this.#keys)
+      this.#onConfirm(frame, this.#keys);
+  }
+
+  close(): void {
+    this.#timer?.cancel();
+    wipeSaeKeys(this.#keys);
+    this.#own = this.#keys = undefined;
+  }
+
+  #transmit(): void {
+    const { clock, hashToElement } = this.#options;
+    this.#timer?.cancel();
+    if (++this.#sends > MAX_SENDS) {
+      const step = this.#keys ? 'confirm: check the passphrase' : 'commit';
+      this.#fail(saeFailure('timeout', `the access point did not accept our SAE ${step}`));
+      return;
+    }
+    this.#timer = clock.after(RETRY_MS, () => this.#transmit());
+    this.#options.send(
+      this.#keys
+        ? buildSaeConfirm(createConfirm(this.#keys, this.#sends))
+        : buildSaeCommit(this.#own!, hashToElement, this.#token),
+    );
+  }
+
+  #onCommit({ status, data }: Authentication, own: OwnCommit): void {
+    const { hashToElement } = this.#options;
+    if (status === Status.tokenRequired) {
+      const token = parseTokenRequest(data, hashToElement);
+      if (!token) return;
+      this.#token = Buffer.from(token);
+      this.#transmit();
+    } else if (status === commitStatus(hashToElement)) {
+      // Anyone can send a bad commit, so one does not end the exchange.
+      const commit = parseSaeCommit(data, hashToElement);
+      if (!commit || commit.hasPasswordId || listsOwnGroup(commit.rejectedGroups)) return;
+      this.#keys = deriveKeys(own, commit, commit.rejectedGroups);
+      if (!this.#keys) return;
+      this.#own = undefined;
+      this.#sends = 0;
+      this.#transmit();
+    } else if (status !== commitStatus(!hashToElement)) {
+      this.#refused(status);
+    }
+  }
+
+  #onConfirm({ status, data }: Authentication, keys: SaeKeys): void {
+    // hostapd answers a wrong confirm with either of these, depending on its version.
+    if (status === Status.challengeFailure || status === Status.unspecified) {
+      this.#fail(WRONG_PASSPHRASE);
+      return;
+    }
+    if (status !== Status.success) {
+      this.#refused(status);
+      return;
+    }
+    const confirm = parseSaeConfirm(data);
+    if (!confirm) return;
+    if (!verifyConfirm(keys, confirm)) {
+      this.#fail(WRONG_PASSPHRASE);
+      return;
+    }
+    const result = resultOf(keys, this.#options.hashToElement);
+    this.close();
+    this.#options.onAccepted(result);
+  }
+
+  #refused(status: number): void {
+    this.#fail(saeFailure('refused', `the access point refused SAE: ${describeStatus(status)}`));
+  }
+
+  #fail(failure: Failure): void {
+    this.close();
+    this.#options.onFailed(failure);
+  }
+}
