@@ -2,7 +2,8 @@ import type { Clock, RandomSource } from '../../crypto/environment.ts';
 import { checkInteger } from '../../crypto/errors.ts';
 import { isGroupAddressed, Offset, receiver } from '../../wire/header.ts';
 import { MAC_LENGTH, type MacAddress, readMac } from '../../wire/mac.ts';
-import { randomFraction, seededRandom } from './seeded-random.ts';
+import { happens } from './chance.ts';
+import { seededRandom } from './seeded-random.ts';
 
 export interface AirOptions {
   readonly clock: Clock;
@@ -69,9 +70,7 @@ export class Air {
 
   /** @internal */
   carry(bytes: Buffer, channel: number, sender?: Antenna): boolean {
-    const passes =
-      (this.filter?.(bytes, channel) ?? true) &&
-      !(this.loss > 0 && randomFraction(this.#random) < this.loss);
+    const passes = (this.filter?.(bytes, channel) ?? true) && !happens(this.#random, this.loss);
     if (!passes) this.#dropped++;
     const acknowledged = passes && this.#deliver(bytes, channel, sender);
     // After delivery, so that a frame which an observer injects follows the one that it saw.

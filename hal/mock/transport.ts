@@ -1,9 +1,9 @@
 import type { RandomSource } from '../../crypto/environment.ts';
 import { WavekeyError } from '../../crypto/errors.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';
+import { happens } from './chance.ts';
 import type { MockModuleOptions } from './module-options.ts';
 import { MockModule } from './module.ts';
-import { randomFraction } from './seeded-random.ts';
 import { Wire, type WireFaults } from './wire.ts';
 
 /** Assign to these at any time. */
@@ -53,7 +53,7 @@ export class MockTransport implements Transport {
     this.module = new MockModule(options, {
       random,
       onViolation,
-      failKeyCommand: () => faults.keyCommands > 0 && randomFraction(random) < faults.keyCommands,
+      failKeyCommand: () => happens(random, faults.keyCommands),
       port: {
         write: (bytes) => {
           if (this.#listener) toHost.write(bytes);

@@ -1,6 +1,6 @@
 /** One direction of a simulated serial line: it delays, throttles and damages bytes. */
 import type { Clock, RandomSource, Timer } from '../../crypto/environment.ts';
-import { randomFraction } from './seeded-random.ts';
+import { flipBit, happens, randomBelow } from './chance.ts';
 
 /** Chances are from 0 to 1, for each packet, in each direction. */
 export interface WireFaults {
@@ -80,23 +80,21 @@ export class Wire {
 
   #damage(intact: Buffer): Buffer {
     const { faults, random } = this.#options;
-    const happens = (chance: number): boolean => chance > 0 && randomFraction(random) < chance;
-    const below = (limit: number): number => Math.floor(randomFraction(random) * limit);
     let bytes = intact;
     const pickRun = (): [number, number] => {
-      if (happens(0.5)) return [0, bytes.length];
-      const start = below(bytes.length);
-      return [start, start + 1 + below(bytes.length - start)];
+      if (happens(random, 0.5)) return [0, bytes.length];
+      const start = randomBelow(random, bytes.length);
+      return [start, start + 1 + randomBelow(random, bytes.length - start)];
     };
-    if (happens(faults.corrupt)) {
+    if (happens(random, faults.corrupt)) {
       bytes = Buffer.from(bytes);
-      bytes[below(bytes.length)]! ^= 1 << below(8);
+      flipBit(random, bytes);
     }
-    if (happens(faults.double)) {
+    if (happens(random, faults.double)) {
       const [start, end] = pickRun();
       bytes = Buffer.concat([bytes.subarray(0, end), bytes.subarray(start)]);
     }
-    if (happens(faults.lose)) {
+    if (happens(random, faults.lose)) {
       const [start, end] = pickRun();
       bytes = Buffer.concat([bytes.subarray(0, start), bytes.subarray(end)]);
     }
