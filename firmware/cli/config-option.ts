@@ -1,0 +1,8 @@
+import { Option } from 'commander';
+import { DEFAULT_CONFIG_PATH } from '../config/load.ts';
+
+export function configOption(): Option {
+  return new Option('-c, --config <file>', 'the configuration file')
+    .env('WAVEKEY_CONFIG')
+    .default(DEFAULT_CONFIG_PATH);
+}

@@ -1,0 +1,47 @@
+import { statSync } from 'node:fs';
+import type { Command } from 'commander';
+import { WavekeyError } from '../../crypto/errors.ts';
+import type { Config } from '../config/config.ts';
+import { loadConfig } from '../config/load.ts';
+import { configOption } from './config-option.ts';
+import { examples } from './usage.ts';
+
+/** A trace replaces its file, and the two options are easily mixed up. */
+function checkTracePath(path: string, config: Config): void {
+  const identify = (file: string): string | undefined => {
+    try {
+      const { dev, ino } = statSync(file, { bigint: true });
+      return `${dev}:${ino}`;
+    } catch {
+      return undefined;
+    }
+  };
+  const inputs = [config.path, ...config.secretSources.flatMap((source) => source.path ?? [])];
+  const target = identify(path);
+  if (target === undefined || !inputs.map(identify).includes(target)) return;
+  throw new WavekeyError(
+    'bad-argument',
+    '--trace would overwrite the configuration or a secret: name another file',
+  );
+}
+
+export function register(program: Command): void {
+  program
+    .command('up')
+    .description('run the Wi-Fi interface, in the foreground, until SIGTERM or Ctrl-C')
+    .addOption(configOption())
+    .option('--trace <file>', 'write the link as pcapng; it holds no keys, but treat it as private')
+    .addHelpText(
+      'after',
+      examples(
+        'sudo wavekey up --config wavekey.toml',
+        'sudo wavekey up --trace link.pcapng      for Wireshark, with the reason for each drop',
+      ),
+    )
+    .action(async (options: { config: string; trace?: string }) => {
+      const config = loadConfig(options.config);
+      if (options.trace !== undefined) checkTracePath(options.trace, config);
+      const { runDaemon } = await import('../daemon/process.ts');
+      await runDaemon(config, options.trace);
+    });
+}

@@ -1,0 +1,61 @@
+/** One `[[network]]` table. */
+import type { Role } from '../../hal/radio.ts';
+import { parseHex } from '../../wire/bytes.ts';
+import { NetworkError, checkNetwork } from '../rsn/profile.ts';
+import {
+  DATA_CIPHERS,
+  type NetworkOptions,
+  PMF_MODES,
+  SAE_METHODS,
+  SECURITY_MODES,
+} from '../wifi/options.ts';
+import { snakeCase } from './names.ts';
+import { type SecretReader, secretForms } from './secrets.ts';
+import type { Section } from './section.ts';
+
+function readSsid(section: Section): string | Buffer {
+  const setting = section.oneOf('ssid', 'ssid_hex');
+  if (setting === undefined) throw section.error('ssid', 'the network needs an ssid');
+  const text = section.string(setting)!;
+  const ssid = setting === 'ssid' ? text : parseHex(text);
+  if (ssid === undefined) throw section.error(setting, 'ssid_hex must be pairs of hex digits');
+  return ssid;
+}
+
+/** Routers show a WEP key as 10 or 26 hex digits, or as 5 or 13 characters. */
+function wepKeyBytes(text: string): Buffer {
+  const length = Buffer.byteLength(text);
+  const hex = length === 5 || length === 13 ? undefined : parseHex(text);
+  return hex ?? Buffer.alloc(length, text);
+}
+
+export function readNetwork(section: Section, role: Role, secrets: SecretReader): NetworkOptions {
+  const psk = secrets.read(section, 'psk', '11'.repeat(32));
+  const wepKey = secrets.read(section, 'wep_key', '11'.repeat(5));
+  const network: NetworkOptions = {
+    ssid: readSsid(section),
+    security: section.choice('security', SECURITY_MODES),
+    passphrase: secrets.read(section, 'passphrase', 'not read yet'),
+    // What is not hex fails the check below by its length.
+    psk: psk === undefined ? undefined : (parseHex(psk.trim()) ?? Buffer.alloc(0)),
+    wepKey: wepKey === undefined ? undefined : wepKeyBytes(wepKey),
+    wepKeyIndex: section.integer('wep_key_index', 0, 3),
+    cipher: section.choice('cipher', DATA_CIPHERS),
+    allowTkip: section.boolean('allow_tkip'),
+    pmf: section.choice('pmf', PMF_MODES),
+    saeMethod: section.choice('sae_method', SAE_METHODS),
+    extendedKeyId: section.boolean('extended_key_id'),
+    hidden: section.boolean('hidden'),
+    bssid: section.string('bssid'),
+  };
+  try {
+    return { ...network, bssid: checkNetwork(network, role).bssid };
+  } catch (error) {
+    if (!(error instanceof NetworkError)) throw error;
+    const name = snakeCase(error.option);
+    const setting = section.oneOf(...secretForms(name), `${name}_hex`) ?? name;
+    const hint =
+      name === 'psk' && network.psk?.length === 0 ? '; a password goes in passphrase' : '';
+    throw section.error(setting, snakeCase(error.message) + hint);
+  }
+}
