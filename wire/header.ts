@@ -63,6 +63,10 @@ export const hasFourAddresses = (frame: Uint8Array): boolean =>
   isData(frame) && (frame[1]! & BOTH_DS) === BOTH_DS;
 export const isGroupAddressed = (frame: Uint8Array): boolean => (frame[Offset.address1]! & 1) !== 0;
 
+/** The one control frame that reaches us. It ends after address 2. */
+export const isPsPoll = (frame: Uint8Array): boolean =>
+  frame.length >= Offset.address3 && frame[0] === 0xa4;
+
 export const receiver = (frame: Uint8Array): MacAddress => readMac(frame, Offset.address1);
 export const transmitter = (frame: Uint8Array): MacAddress => readMac(frame, Offset.address2);
 export const address3 = (frame: Uint8Array): MacAddress => readMac(frame, Offset.address3);

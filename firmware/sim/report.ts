@@ -1,0 +1,77 @@
+/** `wavekey sim`'s report, for people. */
+import type { KeyStatus } from '../../crypto/key.ts';
+import type { SimReport } from './scenario.ts';
+
+const MAX_KEY_LINES = 10;
+
+const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? '' : 's'}`;
+const flow = ({ sent, delivered }: SimReport['traffic']): string =>
+  `${delivered} of ${sent} frames delivered`;
+
+function keyLine({ cipher, peer, index, slot, reason }: KeyStatus): string {
+  const owner = peer ?? `${cipher.startsWith('bip') ? 'management' : 'group'} key ${index}`;
+  const place = reason ? `software (${reason.replaceAll('-', ' ')})` : `hardware slot ${slot!}`;
+  return `  ${owner.padEnd(19)}${cipher.padEnd(10)}${place}`;
+}
+
+function keyLines([accessPoint, ...stations]: SimReport['nodes']): string[] {
+  const tally = (keys: readonly KeyStatus[]): string => {
+    const hardware = keys.filter(({ placement }) => placement === 'hardware').length;
+    return `${hardware} in hardware, ${keys.length - hardware} in software`;
+  };
+  const { keys } = accessPoint!;
+  const rest = keys.slice(MAX_KEY_LINES);
+  return [
+    'Keys of the access point',
+    ...keys.slice(0, MAX_KEY_LINES).map(keyLine),
+    ...(rest.length > 0 ? [`  and ${rest.length} more: ${tally(rest)}`] : []),
+    `Keys of the stations: ${tally(stations.flatMap((station) => station.keys))}`,
+  ];
+}
+
+/** What went wrong in the run, if anything. */
+export function findProblem({
+  sent,
+  delivered,
+  unexpected,
+  replay,
+}: SimReport): string | undefined {
+  if (delivered < sent) return `${count(sent - delivered, 'frame')} lost`;
+  if (unexpected > 0) return `${count(unexpected, 'frame')} delivered twice or altered`;
+  return replay.refused < replay.injected ? 'a replayed frame was not refused' : undefined;
+}
+
+export function formatReport(report: SimReport): string {
+  const { rekey, replay, reset, work } = report;
+  const row = (name: string, text: string): string => name.padEnd(14) + text;
+  return [
+    `"${report.ssid}" (${report.security}, ${report.cipher}): an access point and ` +
+      `${count(report.stations, 'station')}, ${count(report.slots, 'key slot')} on each radio`,
+    '',
+    ...keyLines(report.nodes),
+    '',
+    row(
+      'Join',
+      `${count(report.stations, 'four-way handshake')} in ${report.joinMs} ms of simulated time`,
+    ),
+    row('Traffic', flow(report.traffic)),
+    row(
+      'Rekey',
+      `${rekey.pairwise} pairwise and ${count(rekey.group, 'group key')} replaced under traffic; ${flow(rekey)}`,
+    ),
+    row(
+      'Replay',
+      `${count(replay.injected, 'frame')} sent again from the air, ${replay.refused} refused`,
+    ),
+    row(
+      'Module reset',
+      `${reset.slotsReloaded} of ${count(reset.slotsLost, 'key')} reloaded; ${flow(reset)}`,
+    ),
+    row(
+      'Encrypted',
+      `${work.hardwareEncrypt} frames in hardware, ${work.softwareEncrypt} in software`,
+    ),
+    '',
+    row('Total', flow(report)),
+  ].join('\n');
+}

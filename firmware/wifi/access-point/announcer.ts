@@ -1,0 +1,93 @@
+/** Beacons and probe responses. */
+import type { Timer } from '../../../crypto/environment.ts';
+import { buildRates, buildTim, readSsid, WMM_PARAMETERS } from '../../../wire/bss-elements.ts';
+import { buildElement, ElementId, parseElements } from '../../../wire/elements.ts';
+import { address3, Subtype } from '../../../wire/header.ts';
+import { BROADCAST } from '../../../wire/mac.ts';
+import { buildBeacon, Capability } from '../../../wire/management.ts';
+import type { ManagementFrame } from '../datapath/receiver.ts';
+import type { Stack } from '../stack.ts';
+import type { Network } from './network.ts';
+
+const INTERVAL_TU = 100;
+const INTERVAL_MS = INTERVAL_TU * 1.024;
+
+export interface TrafficMap {
+  /** The association ids of sleeping stations for which frames wait. */
+  readonly aids: number[];
+  readonly group: boolean;
+}
+
+export const capabilitiesOf = ({ advertisement }: Network): number =>
+  Capability.ess | Capability.shortSlot | (advertisement.privacy ? Capability.privacy : 0);
+
+export class Announcer {
+  readonly #stack: Stack;
+  readonly #network: Network;
+  readonly #startedAt: number;
+  #timer: Timer | undefined;
+  #beaconPending = false;
+
+  constructor(stack: Stack, network: Network) {
+    this.#stack = stack;
+    this.#network = network;
+    this.#startedAt = stack.clock.now();
+  }
+
+  /** `onGroupAnnounced` is called behind each beacon that promises group frames. */
+  start(trafficMap: () => TrafficMap, onGroupAnnounced: () => void): void {
+    const { clock, transmitter, address } = this.#stack;
+    const tick = (): void => {
+      // Sleepers wake by our timestamps, so beacons keep to multiples of the interval.
+      const late = (clock.now() - this.#startedAt) % INTERVAL_MS;
+      const delay = INTERVAL_MS - late;
+      this.#timer = clock.after(delay < INTERVAL_MS / 4 ? delay + INTERVAL_MS : delay, tick);
+      if (this.#beaconPending) return;
+      this.#beaconPending = true;
+      const map = trafficMap();
+      const { hidden, ssid } = this.#network.profile;
+      const tim = buildTim({ dtimCount: 0, dtimPeriod: 1, ...map });
+      const body = this.#describe(hidden ? Buffer.alloc(0) : ssid, [tim]);
+      void transmitter
+        .sendManagement({ subtype: Subtype.beacon, to: BROADCAST, bssid: address, body })
+        .then(() => (this.#beaconPending = false));
+      if (map.group) onGroupAnnounced();
+    };
+    tick();
+  }
+
+  stop(): void {
+    this.#timer?.cancel();
+  }
+
+  onProbeRequest({ bytes, from, body }: ManagementFrame): void {
+    const { address, transmitter } = this.#stack;
+    const { hidden, ssid } = this.#network.profile;
+    const asked = readSsid(parseElements(body));
+    if (!asked || ![address, BROADCAST].includes(address3(bytes))) return;
+    if (asked.length === 0 ? hidden : !asked.equals(ssid)) return;
+    void transmitter.sendManagement({
+      subtype: Subtype.probeResponse,
+      to: from,
+      bssid: address,
+      body: this.#describe(ssid, []),
+      toStranger: true,
+    });
+  }
+
+  #describe(ssid: Buffer, tim: Buffer[]): Buffer {
+    const { channel, advertisement } = this.#network;
+    const { rates, extendedRates } = buildRates(channel, advertisement.rateSelectors);
+    const timestampUs = Math.round((this.#stack.clock.now() - this.#startedAt) * 1000);
+    const capabilities = capabilitiesOf(this.#network);
+    return buildBeacon({ timestampUs, intervalTu: INTERVAL_TU, capabilities }, [
+      buildElement(ElementId.ssid, ssid),
+      rates,
+      buildElement(ElementId.dsParameters, Uint8Array.of(channel)),
+      ...tim,
+      extendedRates,
+      ...advertisement.elements,
+      ...(this.#stack.radio.info.qos ? [WMM_PARAMETERS] : []),
+    ]);
+  }
+}

@@ -1,0 +1,98 @@
+/** One associated station, as its access point sees it. */
+import type { Agreement } from '../../rsn/agreement.ts';
+import { Authenticator } from '../../rsn/authenticator.ts';
+import type { GroupKeys } from '../../rsn/group-keys.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+import type { Peer } from '../datapath/peer.ts';
+import { PeerManagement } from '../peer-management.ts';
+import type { Stack } from '../stack.ts';
+import type { PeerStatus } from '../status.ts';
+
+/** What an association request was granted on. */
+export interface Admitted {
+  readonly address: MacAddress;
+  readonly qos: boolean;
+  /** Undefined on an open network. `pmk` is lent for the call. */
+  readonly security:
+    | { readonly agreement: Agreement; readonly pmk: Buffer; readonly pmkid: Buffer | undefined }
+    | undefined;
+}
+
+export interface ClientEvents {
+  onFailed(client: Client, message: string, reason: number): void;
+  onMichaelReport(): void;
+  onGroupRekeyRequest(): void;
+}
+
+export class Client {
+  readonly aid: number;
+  readonly peer: Peer;
+  readonly management: PeerManagement;
+  readonly authenticator: Authenticator | undefined;
+  readonly #stack: Stack;
+  readonly #agreement: Agreement | undefined;
+  #closed = false;
+
+  constructor(
+    stack: Stack,
+    aid: number,
+    { address, qos, security }: Admitted,
+    groupKeys: GroupKeys | undefined,
+    events: ClientEvents,
+  ) {
+    const { vap, clock, random, transmitter } = stack;
+    const pmf = security?.agreement.managementCipher !== undefined;
+    const peer = stack.newPeer({ address, bssid: stack.address, keyed: !!security, pmf, qos });
+    peer.lastHeardAt = clock.now();
+    this.#stack = stack;
+    this.#agreement = security?.agreement;
+    this.aid = aid;
+    this.peer = peer;
+    this.management = new PeerManagement(stack, peer);
+    this.authenticator =
+      security &&
+      groupKeys &&
+      new Authenticator({
+        ...security,
+        vap,
+        clock,
+        random,
+        groupKeys,
+        local: stack.address,
+        peer: address,
+        sendEapol: (body, protect) => transmitter.sendEapol(peer, body, protect),
+        holdData: (held) => transmitter.hold(peer, held),
+        onAuthorized: () => this.#open(),
+        onRekeyed: (kind) =>
+          stack.notice('rekey', 'info', `new ${kind} key for ${address}`, address),
+        onFailed: ({ message, reason }) => events.onFailed(this, message, reason),
+        onMichaelReport: () => events.onMichaelReport(),
+        onGroupRekeyRequest: () => events.onGroupRekeyRequest(),
+      });
+  }
+
+  /** `responded` resolves once the association response has left. */
+  start(responded: Promise<unknown>): void {
+    if (!this.authenticator) return this.#open();
+    this.#stack.background(responded.then(() => this.#closed || this.authenticator?.start()));
+  }
+
+  /** With a `reason`, the station is told. */
+  close(reason: number | undefined): Promise<void> {
+    const { vap } = this.#stack;
+    this.#closed = true;
+    this.authenticator?.close();
+    return this.management.close(reason, (update) => vap.deletePeerKeys(this.peer.address, update));
+  }
+
+  status(): PeerStatus {
+    return this.management.status(this.#agreement);
+  }
+
+  #open(): void {
+    const { address, security, cipher } = this.status();
+    this.peer.authorized = true;
+    const how = cipher ? `${security}, ${cipher}` : security;
+    this.#stack.notice('peer-joined', 'info', `${address} joined (${how})`, address);
+  }
+}

@@ -1,0 +1,216 @@
+/** The receive path. It runs without a pause from the radio's frame to delivery, under the lock. */
+import type { Clock } from '../../../crypto/environment.ts';
+import type { Decapped } from '../../../crypto/results.ts';
+import type { Vap } from '../../../crypto/vap.ts';
+import type { ReceivedFrame } from '../../../hal/radio.ts';
+import { isRobustCategory } from '../../../wire/action.ts';
+import {
+  ETHERTYPE_EAPOL,
+  ETHERNET_HEADER_LENGTH,
+  etherType,
+  snapType,
+  toEthernet,
+} from '../../../wire/ethernet.ts';
+import {
+  DataSubtype,
+  destinationOffset,
+  Flag,
+  hasFlag,
+  headerLength,
+  isAmsdu,
+  isData,
+  isFragment,
+  isGroupAddressed,
+  isProtected,
+  isPsPoll,
+  receiver,
+  sourceOffset,
+  Subtype,
+  subtype,
+  transmitter,
+} from '../../../wire/header.ts';
+import { type MacAddress, readMac } from '../../../wire/mac.ts';
+import { Reassembly } from '../reassembly.ts';
+import { checkedSubframes } from './amsdu.ts';
+import type { RxDrop } from './drops.ts';
+import type { Peer } from './peer.ts';
+
+const PAE_GROUP: MacAddress = '01:80:c2:00:00:03';
+
+/** A whole management frame that has passed the checks that apply to it. */
+export interface ManagementFrame {
+  readonly bytes: Buffer;
+  readonly subtype: number;
+  readonly from: MacAddress;
+  readonly body: Buffer;
+  readonly channel: number;
+  readonly signalDbm: number | undefined;
+}
+
+/** The station's or the access point's side of the receive path. */
+export interface ReceiverRole {
+  /** The To DS and From DS bits of data that is meant for us. */
+  readonly direction: number;
+  peer(address: MacAddress): Peer | undefined;
+  onManagement(frame: ManagementFrame): void;
+  onEapol(peer: Peer, eapol: Buffer, wasProtected: boolean): void;
+  onEthernet(peer: Peer, ethernet: Buffer): void;
+  /** A deauthentication or disassociation for us alone was dropped for want of protection. */
+  onUnprotectedFarewell?(peer: Peer, body: Buffer): void;
+  onDataFromStranger?(from: MacAddress): void;
+  onPowerState?(peer: Peer, asleep: boolean): void;
+  onPsPoll?(peer: Peer): void;
+}
+
+/** A whole frame in plaintext, and the `decap` result if it came protected. */
+interface Opened {
+  readonly bytes: Buffer;
+  readonly header: number;
+  readonly protection: Decapped | undefined;
+}
+
+const isFarewell = (frame: Buffer): boolean =>
+  subtype(frame) === Subtype.deauthentication || subtype(frame) === Subtype.disassociation;
+
+function isRobust(frame: Buffer, header: number): boolean {
+  const action = subtype(frame) === Subtype.action || subtype(frame) === Subtype.actionNoAck;
+  return isFarewell(frame) || (action && isRobustCategory(frame[header] ?? 0));
+}
+
+export class Receiver {
+  readonly #vap: Vap;
+  readonly #clock: Clock;
+  readonly #role: ReceiverRole;
+  /** For management frames from stations that have no association. */
+  readonly #strangers = new Reassembly();
+
+  constructor(vap: Vap, clock: Clock, role: ReceiverRole) {
+    this.#vap = vap;
+    this.#clock = clock;
+    this.#role = role;
+  }
+
+  /** Returns why the frame was dropped, if it was. */
+  process(frame: ReceivedFrame): RxDrop | undefined {
+    const { bytes } = frame;
+    const header = headerLength(bytes);
+    if (header === undefined && !isPsPoll(bytes)) return 'too-short';
+    const unicast = !isGroupAddressed(bytes);
+    if (unicast && receiver(bytes) !== this.#vap.address) return undefined;
+    const peer = this.#role.peer(transmitter(bytes));
+    if (peer) {
+      peer.lastHeardAt = this.#clock.now();
+      peer.signalDbm = frame.signalDbm;
+    }
+    if (header === undefined) {
+      if (peer) this.#role.onPsPoll?.(peer);
+      return undefined;
+    }
+    if (unicast && peer?.duplicates.isDuplicate(bytes)) return 'duplicate';
+    if (!isData(bytes)) return this.#management(frame, header, peer);
+    if (peer) return this.#data(frame, header, peer);
+    // Group data from strangers is other networks' traffic, which we never wanted.
+    if (!unicast) return undefined;
+    this.#role.onDataFromStranger?.(transmitter(bytes));
+    return 'unknown-peer';
+  }
+
+  #data(frame: ReceivedFrame, header: number, peer: Peer): RxDrop | undefined {
+    const { bytes } = frame;
+    if ((bytes[1]! & (Flag.toDs | Flag.fromDs)) !== this.#role.direction) return 'wrong-direction';
+    if (this.#role.direction === Flag.toDs && isGroupAddressed(bytes)) return 'wrong-direction';
+    this.#role.onPowerState?.(peer, hasFlag(bytes, Flag.powerSave));
+    if (subtype(bytes) & DataSubtype.noData) return undefined;
+    if (!isProtected(bytes) && peer.keyed && !this.#mayBeEapol(bytes, header, peer)) {
+      return 'unencrypted';
+    }
+    const opened = this.#open(frame, header, peer, isProtected(bytes));
+    if (typeof opened !== 'object') return opened;
+    const { bytes: whole, protection } = opened;
+    const msdu = whole.subarray(opened.header);
+    if (!isAmsdu(whole)) {
+      const ethernet = toEthernet(whole, destinationOffset(whole), sourceOffset(whole), msdu);
+      return this.#deliver(peer, ethernet, opened);
+    }
+    const subframes = checkedSubframes(whole, msdu, protection?.key.cipher);
+    if (!subframes) return 'bad-amsdu';
+    return subframes.map((ethernet) => this.#deliver(peer, ethernet, opened)).find(Boolean);
+  }
+
+  /** The one kind of plaintext that a keyed link takes. An aggregate never counts as it. */
+  #mayBeEapol(frame: Buffer, header: number, peer: Peer): boolean {
+    if (isAmsdu(frame)) return false;
+    if (isFragment(frame)) return !peer.authorized;
+    return snapType(frame.subarray(header)) === ETHERTYPE_EAPOL;
+  }
+
+  #deliver(peer: Peer, ethernet: Buffer, { bytes, protection }: Opened): RxDrop | undefined {
+    if (etherType(ethernet) === ETHERTYPE_EAPOL) {
+      const destination = readMac(ethernet, 0);
+      const forUs = destination === this.#vap.address || destination === PAE_GROUP;
+      // Every station holds the group key, so it proves nothing about a handshake message.
+      if (!forUs || (isGroupAddressed(bytes) && protection)) return 'foreign-eapol';
+      this.#role.onEapol(peer, ethernet.subarray(ETHERNET_HEADER_LENGTH), protection !== undefined);
+      return undefined;
+    }
+    if (!protection && peer.keyed) return 'unencrypted';
+    if (!peer.authorized) return 'unauthorized';
+    this.#role.onEthernet(peer, ethernet);
+    return undefined;
+  }
+
+  #management(frame: ReceivedFrame, header: number, peer: Peer | undefined): RxDrop | undefined {
+    const { bytes, channel, signalDbm } = frame;
+    const group = isGroupAddressed(bytes);
+    if (isProtected(bytes) && !peer?.pmf) return 'bad-format';
+    const guarded = peer?.pmf === true && (isProtected(bytes) || isRobust(bytes, header));
+    // Until the handshake is over there is no key, and the peer may still send us away.
+    const needsProtection = guarded && (peer.authorized || !isFarewell(bytes));
+    if (needsProtection && !group && !isProtected(bytes)) {
+      if (isFarewell(bytes)) this.#role.onUnprotectedFarewell?.(peer, bytes.subarray(header));
+      return 'unprotected-management';
+    }
+    const opened = this.#open(frame, header, peer, needsProtection || isProtected(bytes));
+    if (typeof opened !== 'object') {
+      return opened === 'not-protected' ? 'unprotected-management' : opened;
+    }
+    const body = opened.bytes.subarray(opened.header);
+    const from = transmitter(bytes);
+    this.#role.onManagement({
+      bytes: opened.bytes,
+      subtype: subtype(bytes),
+      from,
+      body,
+      channel,
+      signalDbm,
+    });
+    return undefined;
+  }
+
+  /** Decap, reassemble, demic. Undefined while more fragments are due. */
+  #open(
+    frame: ReceivedFrame,
+    header: number,
+    peer: Peer | undefined,
+    decap: boolean,
+  ): Opened | RxDrop | undefined {
+    let protection = decap ? this.#vap.decap(frame) : undefined;
+    if (protection?.ok === false) return protection.reason;
+    let { bytes } = protection ?? frame;
+    if (!isGroupAddressed(bytes)) peer?.duplicates.remember(bytes);
+    if (isFragment(bytes)) {
+      const reassembly = peer?.reassembly ?? this.#strangers;
+      const whole = reassembly.add(
+        protection ?? { bytes, headerLength: header },
+        this.#clock.now(),
+      );
+      if (typeof whole !== 'object') return whole;
+      bytes = whole;
+      header = headerLength(whole)!;
+      protection &&= { ...protection, bytes, headerLength: header, michael: undefined };
+    }
+    if (!protection) return { bytes, header, protection };
+    const verified = this.#vap.demic(protection);
+    return verified.ok ? { bytes: verified.bytes, header, protection } : verified.reason;
+  }
+}

@@ -1,0 +1,301 @@
+/** What a station and an access point have in common: an Ethernet interface on a radio. */
+import { EventEmitter } from 'node:events';
+import { Counters } from '../../crypto/counters.ts';
+import { CryptoDevice } from '../../crypto/device.ts';
+import type { TxFrame } from '../../crypto/driver.ts';
+import { systemClock, systemRandom } from '../../crypto/environment.ts';
+import { checkInteger, messageOf, WavekeyError } from '../../crypto/errors.ts';
+import type { Key } from '../../crypto/key.ts';
+import { getCipher } from '../../crypto/registry.ts';
+import type { MichaelFailure, ReplayFailure, Vap } from '../../crypto/vap.ts';
+import type { ReceivedFrame, Role } from '../../hal/radio.ts';
+import { asBuffer } from '../../wire/bytes.ts';
+import {
+  ETHERNET_HEADER_LENGTH,
+  ETHERTYPE_EAPOL,
+  etherType,
+  SNAP_LENGTH,
+} from '../../wire/ethernet.ts';
+import { BASE_HEADER_LENGTH } from '../../wire/header.ts';
+import type { MacAddress } from '../../wire/mac.ts';
+import type { Drop, TxFailure } from './datapath/drops.ts';
+import { MIN_FRAGMENT_THRESHOLD } from './datapath/fragmentation.ts';
+import { Peer } from './datapath/peer.ts';
+import { Receiver, type ReceiverRole } from './datapath/receiver.ts';
+import { Transmitter } from './datapath/transmitter.ts';
+import type { InterfaceOptions } from './options.ts';
+import type { Stack } from './stack.ts';
+import type { InterfaceEvents, InterfaceStatus } from './status.ts';
+
+const ETHERNET_MTU = 1500;
+const MAX_MSDU_LENGTH = 2304;
+const MAX_FRAGMENT_THRESHOLD = 65_535;
+/** The built-in cipher that adds the most to a frame. */
+const BULKIEST_CIPHER = 'gcmp';
+const REPLAY_NOTICE_INTERVAL_MS = 1000;
+
+/** @internal */
+export type RoleStatus = Pick<InterfaceStatus, 'state' | 'ssid' | 'peers'>;
+
+export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
+  readonly address: MacAddress;
+  /** The key table, for keys set by hand. */
+  readonly vap: Vap;
+  /** @internal */ protected readonly stack: Stack;
+  readonly #role: Role;
+  readonly #drops = new Counters<Drop>();
+  readonly #traffic = { txFrames: 0, txBytes: 0, rxFrames: 0, rxBytes: 0 };
+  #detach: (() => void) | undefined;
+  #transition: Promise<unknown> = Promise.resolve();
+  #carrier = false;
+  #channel: number | undefined;
+  #lastReplayNoticeAt = -Infinity;
+
+  /** @internal */
+  constructor(role: Role, options: InterfaceOptions) {
+    super();
+    const { radio, offload, country, clock = systemClock, random = systemRandom } = options;
+    if (!radio.info.roles.includes(role)) {
+      throw new WavekeyError('unsupported-role', `this radio cannot take the ${role} role`);
+    }
+    const threshold = options.fragmentThreshold ?? MAX_FRAGMENT_THRESHOLD;
+    checkInteger('fragmentThreshold', threshold, MIN_FRAGMENT_THRESHOLD, MAX_FRAGMENT_THRESHOLD);
+    const vap = new CryptoDevice({ driver: radio, offload, clock, random }).createVap(
+      radio.info.address,
+    );
+    const transmitter = new Transmitter({
+      radio,
+      vap,
+      fragmentThreshold: threshold,
+      onTransmit: (frame) => this.#traceTransmit(frame),
+      onSent: (length) => {
+        this.#traffic.txFrames++;
+        this.#traffic.txBytes += length;
+      },
+      onFailure: (failure) => this.refuse(failure),
+      onDrain: () => this.emit('drain'),
+    });
+    const onAbandonedFragments = (): void => this.#drops.add('fragment-abandoned');
+    this.#role = role;
+    this.vap = vap;
+    this.address = vap.address;
+    this.stack = {
+      radio,
+      vap,
+      address: vap.address,
+      clock,
+      random,
+      transmitter,
+      newPeer: (peer) => new Peer({ ...peer, vap, onAbandonedFragments }),
+      tune: async (channel, bssid) => {
+        await radio.configure({ channel, country, bssid });
+        this.#channel = channel;
+      },
+      notice: (type, level, message, peer) => this.emit('notice', { type, level, message, peer }),
+      background: (work) => void work.catch((error: unknown) => this.#reportError(error)),
+    };
+    this.#watchKeys();
+  }
+
+  /** Whether data can pass. */
+  get carrier(): boolean {
+    return this.#carrier;
+  }
+
+  /** True while the caller should wait for `drain` before it sends more. */
+  get congested(): boolean {
+    return this.stack.transmitter.congested;
+  }
+
+  /** The longest IP packet that fits one of this radio's frames. It can change with the carrier. */
+  get mtu(): number {
+    const { maxFrameLength, qos } = this.stack.radio.info;
+    const cipher = getCipher(this.linkCipher() ?? BULKIEST_CIPHER);
+    const framing = cipher.kind === 'data' ? cipher.headerLength + cipher.trailerLength : 0;
+    const overhead =
+      BASE_HEADER_LENGTH + (qos ? 2 : 0) + SNAP_LENGTH + framing + (cipher.micLength ?? 0);
+    return Math.min(ETHERNET_MTU, maxFrameLength - overhead);
+  }
+
+  /** Harmless if it has started. */
+  start(): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.#detach) return;
+      this.#detach = this.#attach();
+      try {
+        await this.bringUp();
+      } catch (error) {
+        await this.#shutDown();
+        throw error;
+      }
+    });
+  }
+
+  /** Says goodbye to its peers and wipes every key. It leaves the radio open. */
+  stop(): Promise<void> {
+    return this.#inTurn(() => this.#shutDown());
+  }
+
+  /** Queues a copy of an Ethernet frame. False if it was dropped; `status` counts the reason. */
+  send(frame: Uint8Array): boolean {
+    const ethernet = asBuffer(frame);
+    const payloadLength = ethernet.length - ETHERNET_HEADER_LENGTH;
+    if (payloadLength < 0) return this.refuse('too-short');
+    if (payloadLength + SNAP_LENGTH > MAX_MSDU_LENGTH) return this.refuse('too-long');
+    if (etherType(ethernet) === ETHERTYPE_EAPOL) return this.refuse('foreign-eapol');
+    return this.route(ethernet);
+  }
+
+  /** Starts a pairwise rekey with every peer. An access point renews its group keys too. */
+  abstract rekey(): void;
+
+  status(): InterfaceStatus {
+    return {
+      role: this.#role,
+      address: this.address,
+      ...this.roleStatus(),
+      channel: this.#channel,
+      mtu: this.mtu,
+      keys: this.vap.listKeys(),
+      traffic: { ...this.#traffic },
+      work: this.vap.work,
+      drops: { ...this.#drops.toJSON(), ...this.vap.device.drops.toJSON() },
+      link: this.stack.radio.counters(),
+    };
+  }
+
+  /** @internal */ protected abstract receiverRole(): ReceiverRole;
+  /** @internal */ protected abstract bringUp(): Promise<void>;
+  /** @internal */ protected abstract bringDown(): Promise<void>;
+  /** @internal */ protected abstract route(ethernet: Buffer): boolean;
+  /** @internal */ protected abstract roleStatus(): RoleStatus;
+  /** @internal */ protected abstract linkCipher(): string | undefined;
+  /** @internal */ protected abstract onMichaelFailure(failure: MichaelFailure): void;
+  /** @internal */ protected abstract onKeysLost(keys: Key[]): void;
+  /** @internal */ protected onRadioBack?(): void;
+
+  /** @internal */
+  protected get started(): boolean {
+    return this.#detach !== undefined;
+  }
+
+  /** @internal */
+  protected setCarrier(up: boolean): void {
+    if (up === this.#carrier) return;
+    this.#carrier = up;
+    this.emit('carrier', up);
+  }
+
+  /** @internal */
+  protected deliver(ethernet: Buffer): void {
+    this.#traffic.rxFrames++;
+    this.#traffic.rxBytes += ethernet.length;
+    this.emit('frame', ethernet);
+  }
+
+  /** @internal */
+  protected refuse(failure: TxFailure): false {
+    this.#drops.add(`tx-${failure}`);
+    return false;
+  }
+
+  #inTurn(step: () => Promise<void>): Promise<void> {
+    const result = this.#transition.then(step);
+    this.#transition = result.catch(() => undefined);
+    return result;
+  }
+
+  async #shutDown(): Promise<void> {
+    try {
+      if (this.#detach) await this.bringDown();
+    } finally {
+      this.#detach?.();
+      this.#detach = this.#channel = undefined;
+      this.setCarrier(false);
+      await this.vap.deleteAllKeys();
+    }
+  }
+
+  /** Listens to the radio, and returns the way to stop. */
+  #attach(): () => void {
+    const { radio, vap, clock, transmitter } = this.stack;
+    const receiver = new Receiver(vap, clock, this.receiverRole());
+    const handle = (frame: ReceivedFrame): void => {
+      if (this.started) this.#afterReceive(frame, receiver.process(frame));
+    };
+    const onFrame = (frame: ReceivedFrame): void => vap.device.receive(frame, handle);
+    const onRoom = (): void => transmitter.pump();
+    const onDown = (cause: Error): void => {
+      transmitter.setRadioDown(true);
+      this.stack.notice('radio-down', 'error', cause.message);
+    };
+    const onReset = (): void => {
+      this.stack.background(vap.device.reloadKeys());
+      transmitter.setRadioDown(false);
+      this.stack.notice('radio-reset', 'warning', 'the module restarted; reloading its keys');
+      this.onRadioBack?.();
+    };
+    radio.on('frame', onFrame).on('room', onRoom).on('down', onDown).on('reset', onReset);
+    transmitter.setRadioDown(false);
+    return () => {
+      radio.off('frame', onFrame).off('room', onRoom).off('down', onDown).off('reset', onReset);
+      transmitter.setRadioDown(true);
+    };
+  }
+
+  #watchKeys(): void {
+    const { vap, transmitter } = this.stack;
+    vap.on('replay', (failure) => this.#noticeReplay(failure));
+    vap.on('michaelFailure', (failure) => {
+      const { transmitter: from } = failure;
+      this.stack.notice(
+        'michael-failure',
+        'warning',
+        `Michael failure on a frame from ${from}`,
+        from,
+      );
+      this.onMichaelFailure(failure);
+    });
+    vap.device.on('idle', () => transmitter.pump());
+    vap.device.on('keysLost', (keys) => this.onKeysLost(keys));
+    vap.device.on('keyMoved', (key) => {
+      const { placement, slot } = key.status(false);
+      const place = placement === 'hardware' ? `slot ${slot!}` : 'software';
+      const message = `key ${key.index} of ${key.peer ?? 'the global table'} moved to ${place}`;
+      this.stack.notice('key-moved', 'info', message, key.peer);
+    });
+    vap.device.on('error', (error) => {
+      this.#drops.add('internal-error');
+      this.#reportError(error);
+    });
+  }
+
+  #afterReceive(frame: ReceivedFrame, drop: Drop | undefined): void {
+    if (drop) this.#drops.add(drop);
+    if (this.listenerCount('trace') === 0) return;
+    const { bytes, channel, signalDbm, offload } = frame;
+    this.emit('trace', { direction: 'rx', bytes, offloaded: !!offload, channel, signalDbm, drop });
+  }
+
+  #traceTransmit({ bytes, offload }: TxFrame): void {
+    if (this.listenerCount('trace') === 0) return;
+    this.emit('trace', {
+      direction: 'tx',
+      bytes,
+      offloaded: !!offload,
+      channel: this.#channel ?? 0,
+    });
+  }
+
+  #noticeReplay({ transmitter: from, cipher, pn, lastPn }: ReplayFailure): void {
+    const now = this.stack.clock.now();
+    if (now - this.#lastReplayNoticeAt < REPLAY_NOTICE_INTERVAL_MS) return;
+    this.#lastReplayNoticeAt = now;
+    const message = `refused a replayed ${cipher} frame from ${from} (packet ${pn}, last ${lastPn})`;
+    this.stack.notice('replay', 'warning', message, from);
+  }
+
+  #reportError(error: unknown): void {
+    this.stack.notice('error', 'error', messageOf(error));
+  }
+}

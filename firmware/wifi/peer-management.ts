@@ -1,0 +1,117 @@
+/** The management of one association that is the same on both sides. */
+import type { Timer } from '../../crypto/environment.ts';
+import type { KeyUpdate } from '../../crypto/update-lock.ts';
+import { buildAddbaRefusal, buildSaQuery, parseAction } from '../../wire/action.ts';
+import { Subtype } from '../../wire/header.ts';
+import { buildReason } from '../../wire/management.ts';
+import type { Agreement } from '../rsn/agreement.ts';
+import type { Peer } from './datapath/peer.ts';
+import type { Stack } from './stack.ts';
+import type { PeerStatus } from './status.ts';
+
+const SA_QUERY_RETRY_MS = 200;
+const SA_QUERY_ATTEMPTS = 5;
+export const SA_QUERY_TIMEOUT_MS = SA_QUERY_RETRY_MS * SA_QUERY_ATTEMPTS;
+
+export class PeerManagement {
+  readonly #stack: Stack;
+  readonly #peer: Peer;
+  #queryIds: number[] = [];
+  #queryTimer: Timer | undefined;
+
+  constructor(stack: Stack, peer: Peer) {
+    this.#stack = stack;
+    this.#peer = peer;
+  }
+
+  onAction(body: Buffer): void {
+    const action = parseAction(body);
+    if (action?.kind === 'addba-request') {
+      // We keep no reorder buffer. A peer that gets no answer stalls while it waits for one.
+      this.#sendAction(buildAddbaRefusal(action));
+    } else if (action?.kind === 'sa-query-request' && this.#peer.protectsManagement) {
+      this.#sendAction(buildSaQuery('response', action.id));
+    } else if (action?.kind === 'sa-query-response' && this.#queryIds.includes(action.id)) {
+      this.#endQuery();
+    }
+  }
+
+  /** Asks whether the peer still holds our keys (802.11-2020, 11.13), unless we are asking. */
+  query(onSilence: () => void): void {
+    if (this.#queryTimer) return;
+    const ask = (): void => {
+      if (this.#queryIds.length === SA_QUERY_ATTEMPTS) {
+        this.#endQuery();
+        return onSilence();
+      }
+      const id = this.#stack.random(2).readUInt16LE();
+      this.#queryIds.push(id);
+      this.#queryTimer = this.#stack.clock.after(SA_QUERY_RETRY_MS, ask);
+      this.#sendAction(buildSaQuery('request', id));
+    };
+    ask();
+  }
+
+  /**
+   * Ends the association in the order that leaks nothing: close the port, drop what waits, say
+   * goodbye if there is a `reason`, and only then delete the keys.
+   */
+  close(
+    reason: number | undefined,
+    deleteKeys: (update: KeyUpdate) => Promise<void>,
+  ): Promise<void> {
+    const { transmitter, vap } = this.#stack;
+    const peer = this.#peer;
+    const protect = peer.protectsManagement;
+    peer.authorized = false;
+    this.#endQuery();
+    transmitter.flush(peer);
+    peer.reassembly.expire(Infinity);
+    const farewell =
+      reason !== undefined &&
+      transmitter.sendManagement({
+        subtype: Subtype.deauthentication,
+        to: peer.address,
+        bssid: peer.bssid,
+        body: buildReason(reason),
+        protect,
+      });
+    // The lock is taken now, so that no new association's keys can come in before the old go.
+    return vap.withKeyUpdate(async (update) => {
+      await farewell;
+      await deleteKeys(update);
+    });
+  }
+
+  status(agreement: Agreement | undefined): PeerStatus {
+    const peer = this.#peer;
+    return {
+      address: peer.address,
+      authorized: peer.authorized,
+      security: agreement?.security ?? 'open',
+      cipher: agreement?.pairwiseCipher,
+      pmf: peer.pmf,
+      extendedKeyId: agreement?.extendedKeyId ?? false,
+      asleep: peer.outbox.asleep,
+      signalDbm: peer.signalDbm,
+    };
+  }
+
+  #endQuery(): void {
+    this.#queryTimer?.cancel();
+    this.#queryTimer = undefined;
+    this.#queryIds = [];
+  }
+
+  #sendAction(body: Buffer): void {
+    const peer = this.#peer;
+    void this.#stack.transmitter.sendManagement({
+      subtype: Subtype.action,
+      to: peer.address,
+      bssid: peer.bssid,
+      body,
+      protect: peer.protectsManagement,
+      peer,
+    });
+  }
+}

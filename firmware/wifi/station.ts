@@ -1,0 +1,173 @@
+import { WavekeyError } from '../../crypto/errors.ts';
+import type { MichaelFailure } from '../../crypto/vap.ts';
+import { Reason } from '../../wire/codes.ts';
+import { Flag, Subtype } from '../../wire/header.ts';
+import { MAC_LENGTH, readMac } from '../../wire/mac.ts';
+import { formatSsid } from '../../wire/ssid.ts';
+import { checkNetwork, resolveNetwork } from '../rsn/profile.ts';
+import { checkChannels } from './channels.ts';
+import { Countermeasures } from './countermeasures.ts';
+import type { ReceiverRole } from './datapath/receiver.ts';
+import { type RoleStatus, WifiInterface } from './interface.ts';
+import type { NetworkOptions, StationOptions } from './options.ts';
+import type { Connection } from './station/connection.ts';
+import { Connector } from './station/connector.ts';
+import { describeBss } from './station/scanner.ts';
+import type { ScanResult } from './status.ts';
+
+/** A client of an access point. Once started, it finds, joins and rejoins networks by itself. */
+export class Station extends WifiInterface {
+  readonly #networks: readonly NetworkOptions[];
+  readonly #channels: readonly number[];
+  readonly #countermeasures: Countermeasures;
+  /** Calls to `connect` that wait for the outcome of a round. */
+  readonly #waiting = new Set<(failure?: WavekeyError) => void>();
+  #connector: Connector | undefined;
+
+  constructor(options: StationOptions) {
+    super('station', options);
+    this.#networks = [...options.networks];
+    this.#channels = [...(options.channels ?? options.radio.info.channels)];
+    this.#countermeasures = new Countermeasures(this.stack);
+    for (const network of this.#networks) checkNetwork(network, 'station');
+    checkChannels(this.#channels, options.radio.info);
+  }
+
+  /**
+   * Starts the station if need be, and resolves when data can pass. It rejects, with the cause, if
+   * one round of scanning and joining fails; a station that this call started is then stopped.
+   */
+  async connect(): Promise<void> {
+    if (this.#networks.length === 0) {
+      throw new WavekeyError('bad-argument', 'the station has no network to join');
+    }
+    const wasStarted = this.started;
+    await this.start();
+    if (this.carrier) return;
+    const failure = await new Promise<WavekeyError | undefined>((resolve) => {
+      this.#waiting.add(resolve);
+      this.#connector?.retryNow();
+    });
+    if (!failure) return;
+    if (!wasStarted) await this.stop();
+    throw failure;
+  }
+
+  /** The networks in range, strongest first. A link that is up pauses meanwhile. */
+  async scan(): Promise<ScanResult[]> {
+    if (!this.#connector) throw new WavekeyError('stopped', 'start the station before it scans');
+    return (await this.#connector.survey()).map(describeBss);
+  }
+
+  rekey(): void {
+    this.#connection?.supplicant?.requestRekey();
+  }
+
+  get #connection(): Connection | undefined {
+    return this.#connector?.connection;
+  }
+
+  /** @internal */
+  protected bringUp(): Promise<void> {
+    this.#connector = new Connector(this.stack, {
+      profiles: this.#networks.map((network) => resolveNetwork(network, 'station')),
+      channels: this.#channels,
+      tkipIsOff: () => this.#countermeasures.active,
+      onCarrier: (up) => {
+        this.setCarrier(up);
+        if (up) this.#answerWaiting();
+      },
+      onRoundFailed: (failure) => this.#answerWaiting(failure),
+    });
+    this.#connector.start();
+    return Promise.resolve();
+  }
+
+  /** @internal */
+  protected async bringDown(): Promise<void> {
+    await this.#connector?.stop();
+    this.#connector = undefined;
+    this.#countermeasures.close();
+    this.#answerWaiting(new WavekeyError('stopped', 'the station was stopped'));
+  }
+
+  /** @internal */
+  protected receiverRole(): ReceiverRole {
+    return {
+      direction: Flag.fromDs,
+      peer: (address) => {
+        const peer = this.#connection?.peer;
+        return peer?.address === address ? peer : undefined;
+      },
+      onManagement: (frame) => {
+        if (frame.subtype === Subtype.beacon || frame.subtype === Subtype.probeResponse) {
+          this.#connector?.scanner.hear(frame);
+        } else if (frame.from === this.#connection?.peer.address) {
+          this.#connection.onManagement(frame);
+        }
+      },
+      onEapol: (_, eapol, wasProtected) =>
+        this.#connection?.supplicant?.receive(eapol, wasProtected),
+      onEthernet: (_, ethernet) => {
+        // The access point repeats our own broadcasts to everyone, us included.
+        const echo = (ethernet[0]! & 1) !== 0 && readMac(ethernet, MAC_LENGTH) === this.address;
+        if (!echo) this.deliver(ethernet);
+      },
+      onUnprotectedFarewell: (_, body) => this.#connection?.onUnprotectedFarewell(body),
+    };
+  }
+
+  /** @internal */
+  protected route(ethernet: Buffer): boolean {
+    const peer = this.#connection?.peer;
+    if (!peer?.authorized) return this.refuse('no-link');
+    if (readMac(ethernet, MAC_LENGTH) !== this.address) return this.refuse('foreign-source');
+    return this.stack.transmitter.sendData(peer, ethernet);
+  }
+
+  /** @internal */
+  protected roleStatus(): RoleStatus {
+    const connection = this.#connection;
+    return {
+      state: this.#connector?.state ?? 'stopped',
+      ssid: connection && formatSsid(connection.candidate.bss.ssid),
+      peers: connection ? [connection.status()] : [],
+    };
+  }
+
+  /** @internal */
+  protected linkCipher(): string | undefined {
+    return this.#connection?.status().cipher;
+  }
+
+  /** @internal */
+  protected onMichaelFailure({ group }: MichaelFailure): void {
+    const connection = this.#connection;
+    const reported = connection?.supplicant?.reportMichaelFailure(!group) ?? Promise.resolve();
+    if (!this.#countermeasures.recordFailure()) return;
+    const leave = (): void => {
+      this.#countermeasures.haltTraffic();
+      connection?.close('countermeasures', 'TKIP countermeasures', Reason.michaelFailure);
+    };
+    this.stack.background(reported.finally(leave));
+  }
+
+  /** @internal */
+  protected onKeysLost(): void {
+    this.#connection?.close(
+      'key-install',
+      'a key update did not finish in time',
+      Reason.unspecified,
+    );
+  }
+
+  /** @internal */
+  protected override onRadioBack(): void {
+    this.#connector?.retryNow();
+  }
+
+  #answerWaiting(failure?: WavekeyError): void {
+    for (const answer of this.#waiting) answer(failure);
+    this.#waiting.clear();
+  }
+}

@@ -1,0 +1,178 @@
+/** One attempt to join one access point, and the link that comes of it, up to its end. */
+import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { describeReason, Reason } from '../../../wire/codes.ts';
+import { Flag, Subtype } from '../../../wire/header.ts';
+import { parseReason } from '../../../wire/management.ts';
+import { Supplicant } from '../../rsn/supplicant.ts';
+import type { Peer } from '../datapath/peer.ts';
+import type { ManagementFrame } from '../datapath/receiver.ts';
+import { PeerManagement } from '../peer-management.ts';
+import type { Stack } from '../stack.ts';
+import type { PeerStatus } from '../status.ts';
+import type { Candidate } from './candidates.ts';
+import { Join } from './join.ts';
+import { LinkMonitor } from './link-monitor.ts';
+
+export interface ConnectionEvents {
+  onUp(): void;
+  /** Once, at the moment that the port closes. */
+  onDown(): void;
+}
+
+export class Connection {
+  readonly candidate: Candidate;
+  readonly peer: Peer;
+  /** Resolves when the port opens, or the attempt ends. */
+  readonly settled: Promise<void>;
+  /** Resolves with the cause, once the keys are gone. */
+  readonly ended: Promise<WavekeyError>;
+  /** When the port opened, if it ever did. */
+  upAt: number | undefined;
+  /** From association on, on a network with a handshake. */
+  supplicant: Supplicant | undefined;
+  readonly #stack: Stack;
+  readonly #events: ConnectionEvents;
+  readonly #join: Join;
+  readonly #management: PeerManagement;
+  readonly #monitor: LinkMonitor;
+  #settle!: () => void;
+  #finish!: (cause: WavekeyError) => void;
+  #associated = false;
+  #closed = false;
+
+  constructor(stack: Stack, candidate: Candidate, events: ConnectionEvents) {
+    const { bss, profile, agreement } = candidate;
+    this.#stack = stack;
+    this.#events = events;
+    this.candidate = candidate;
+    this.settled = new Promise((resolve) => (this.#settle = resolve));
+    this.ended = new Promise((resolve) => (this.#finish = resolve));
+    this.peer = stack.newPeer({
+      address: bss.bssid,
+      bssid: bss.bssid,
+      keyed: profile.security !== 'open',
+      pmf: agreement?.managementCipher !== undefined,
+      qos: bss.wmm && stack.radio.info.qos,
+    });
+    this.#management = new PeerManagement(stack, this.peer);
+    this.#monitor = new LinkMonitor(stack, this.peer, bss, () =>
+      this.close('access-point-lost', 'the access point has gone silent', Reason.inactivity),
+    );
+    this.#join = new Join(stack, candidate, this.peer.qos, {
+      onAssociated: (pmk) => this.#onAssociated(pmk),
+      onFailed: ({ code, message }) => this.close(code, message),
+    });
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  start(): void {
+    this.#tuneIn()
+      .then(() => this.#join.start())
+      .catch((error: unknown) => this.#closeOnError(error));
+  }
+
+  onManagement(frame: ManagementFrame): void {
+    if (frame.subtype === Subtype.deauthentication || frame.subtype === Subtype.disassociation) {
+      const reason = describeReason(parseReason(frame.body) ?? Reason.unspecified);
+      const diagnosis = this.supplicant?.diagnose();
+      if (diagnosis) this.close(diagnosis.cause, diagnosis.message);
+      else this.close('disconnected', `the access point sent us away: ${reason}`);
+    } else if (!this.#associated) {
+      this.#join.receive(frame);
+    } else if (frame.subtype === Subtype.action) {
+      this.#management.onAction(frame.body);
+    }
+  }
+
+  /** It is a forgery, or the access point has restarted and lost our keys. An SA Query tells. */
+  onUnprotectedFarewell(body: Buffer): void {
+    const reason = parseReason(body);
+    if (reason !== Reason.notAuthenticated && reason !== Reason.notAssociated) return;
+    this.#management.query(() =>
+      this.close('disconnected', 'the access point no longer holds our keys'),
+    );
+  }
+
+  /** Leaves the channel for `work`. The access point takes us for asleep, and keeps our frames. */
+  async away<T>(work: () => Promise<T>): Promise<T> {
+    const { transmitter } = this.#stack;
+    this.#monitor.stop();
+    transmitter.hold(this.peer, true);
+    await transmitter.sendNull(this.peer, { flags: Flag.powerSave });
+    try {
+      return await work();
+    } finally {
+      if (!this.#closed) await this.#comeBack();
+    }
+  }
+
+  /** With a `reason`, the access point is told. */
+  close(code: string, message: string, reason?: number): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#join.close();
+    this.#monitor.stop();
+    this.supplicant?.close();
+    const { vap } = this.#stack;
+    const told = this.#associated ? reason : undefined;
+    const closing = this.#management.close(told, (update) => vap.deleteAllKeys(update));
+    this.#stack.background(closing.finally(() => this.#finish(new WavekeyError(code, message))));
+    this.#settle();
+    this.#events.onDown();
+  }
+
+  status(): PeerStatus {
+    const { agreement, profile } = this.candidate;
+    const status = this.#management.status(agreement);
+    return profile.wepKey ? { ...status, security: 'wep', cipher: 'wep' } : status;
+  }
+
+  #tuneIn(): Promise<void> {
+    return this.#stack.tune(this.candidate.bss.channel, this.peer.bssid);
+  }
+
+  async #comeBack(): Promise<void> {
+    const { transmitter } = this.#stack;
+    await this.#tuneIn().catch((error: unknown) => this.#closeOnError(error));
+    if (this.#closed) return;
+    void transmitter.sendNull(this.peer);
+    transmitter.hold(this.peer, false);
+    this.#monitor.start();
+  }
+
+  #closeOnError(error: unknown): void {
+    this.close(error instanceof WavekeyError ? error.code : 'internal-error', messageOf(error));
+  }
+
+  #onAssociated(pmk: Buffer | undefined): void {
+    const { vap, clock, random, address, transmitter } = this.#stack;
+    const { agreement } = this.candidate;
+    const { peer } = this;
+    this.#associated = true;
+    if (!agreement) return this.#open();
+    this.supplicant = new Supplicant({
+      vap,
+      clock,
+      random,
+      local: address,
+      peer: peer.address,
+      agreement,
+      pmk: pmk!,
+      sendEapol: (body, protect) => transmitter.sendEapol(peer, body, protect),
+      onAuthorized: () => this.#open(),
+      onRekeyed: (kind) => this.#stack.notice('rekey', 'info', `new ${kind} key`, peer.address),
+      onFailed: ({ cause, message, reason }) => this.close(cause, message, reason),
+    });
+  }
+
+  #open(): void {
+    this.peer.authorized = true;
+    this.upAt = this.#stack.clock.now();
+    this.#monitor.start();
+    this.#settle();
+    this.#events.onUp();
+  }
+}

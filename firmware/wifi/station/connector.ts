@@ -1,0 +1,171 @@
+/** Keeps a station on the best network that it knows: scan, join, and try again with back-off. */
+import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { Reason } from '../../../wire/codes.ts';
+import { type NetworkProfile, wipeProfile } from '../../rsn/profile.ts';
+import type { Stack } from '../stack.ts';
+import { type Candidate, findCandidates, quoteSsid } from './candidates.ts';
+import { Connection } from './connection.ts';
+import { type Bss, Scanner } from './scanner.ts';
+
+const FIRST_BACK_OFF_MS = 500;
+const MAX_BACK_OFF_MS = 30_000;
+/** A link that dies sooner than this counts as a failed try. */
+const STABLE_AFTER_MS = 5000;
+
+export interface ConnectorOptions {
+  /** The connector wipes them when it stops. */
+  readonly profiles: readonly NetworkProfile[];
+  readonly channels: readonly number[];
+  readonly tkipIsOff: () => boolean;
+  readonly onCarrier: (up: boolean) => void;
+  /** Every candidate of one scan has failed, or there was none. */
+  readonly onRoundFailed: (error: WavekeyError) => void;
+}
+
+const usesTkip = ({ agreement }: Candidate): boolean =>
+  agreement?.pairwiseCipher === 'tkip' || agreement?.groupCipher === 'tkip';
+
+export class Connector {
+  readonly scanner: Scanner;
+  state: 'scanning' | 'joining' | 'waiting' | 'up' = 'waiting';
+  readonly #stack: Stack;
+  readonly #options: ConnectorOptions;
+  readonly #abort = new AbortController();
+  #connection: Connection | undefined;
+  #loop: Promise<void> | undefined;
+  /** The radio is on one channel at a time, so scans and joins take turns. */
+  #radioTurn: Promise<unknown> = Promise.resolve();
+  #survey: Promise<Bss[]> | undefined;
+  #wake: (() => void) | undefined;
+  #failures = 0;
+
+  constructor(stack: Stack, options: ConnectorOptions) {
+    this.#stack = stack;
+    this.#options = options;
+    this.scanner = new Scanner(stack, options.profiles);
+  }
+
+  get connection(): Connection | undefined {
+    return this.#connection?.closed ? undefined : this.#connection;
+  }
+
+  start(): void {
+    if (this.#options.profiles.length > 0) this.#loop = this.#run();
+  }
+
+  async stop(): Promise<void> {
+    this.#abort.abort(new WavekeyError('stopped', 'the station was stopped'));
+    this.connection?.close('stopped', 'the station was stopped', Reason.leaving);
+    this.#wake?.();
+    await this.#loop;
+    await this.#radioTurn;
+    this.#options.profiles.forEach(wipeProfile);
+  }
+
+  /** Cuts the back-off short. */
+  retryNow(): void {
+    this.#failures = 0;
+    this.#wake?.();
+  }
+
+  /** A scan for the user. Callers that overlap share one. */
+  survey(): Promise<Bss[]> {
+    this.#survey ??= this.#inTurn(
+      () => this.connection?.away(() => this.#sweep()) ?? this.#sweep(),
+    ).finally(() => (this.#survey = undefined));
+    return this.#survey;
+  }
+
+  get #stopped(): boolean {
+    return this.#abort.signal.aborted;
+  }
+
+  async #run(): Promise<void> {
+    while (!this.#stopped) {
+      try {
+        const connection = await this.#inTurn(() => this.#joinBest());
+        const { message } = await connection.ended;
+        const level = this.#abort.signal.aborted ? 'info' : 'warning';
+        this.#stack.notice('link-down', level, `link down: ${message}`, connection.peer.address);
+        const stable = this.#stack.clock.now() - connection.upAt! >= STABLE_AFTER_MS;
+        this.#failures = stable ? 0 : this.#failures + 1;
+      } catch (error) {
+        if (this.#abort.signal.aborted) return;
+        const failure =
+          error instanceof WavekeyError
+            ? error
+            : new WavekeyError('internal-error', messageOf(error));
+        this.#failures++;
+        this.#stack.notice('join-failed', 'warning', failure.message);
+        this.#options.onRoundFailed(failure);
+      }
+      await this.#backOff();
+    }
+  }
+
+  #backOff(): Promise<void> {
+    this.state = 'waiting';
+    if (this.#failures === 0 || this.#stopped) return Promise.resolve();
+    const delay = Math.min(FIRST_BACK_OFF_MS * 2 ** (this.#failures - 1), MAX_BACK_OFF_MS);
+    // Stations that lost one access point together should not all come back together.
+    const jitter = 1 - this.#stack.random(1)[0]! / 1024;
+    return new Promise((resolve) => {
+      const timer = this.#stack.clock.after(delay * jitter, resolve);
+      this.#wake = () => {
+        timer.cancel();
+        resolve();
+      };
+    });
+  }
+
+  async #joinBest(): Promise<Connection> {
+    const { profiles, channels, tkipIsOff } = this.#options;
+    this.state = 'scanning';
+    const failures: WavekeyError[] = [];
+    for (const candidate of findCandidates(profiles, await this.#sweep(), channels)) {
+      this.#abort.signal.throwIfAborted();
+      let cause = new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
+      if (!usesTkip(candidate) || !tkipIsOff()) {
+        const connection = this.#connect(candidate);
+        await connection.settled;
+        if (connection.upAt !== undefined) return connection;
+        cause = await connection.ended;
+      }
+      const message = `cannot join ${quoteSsid(candidate.bss.ssid)}: ${cause.message}`;
+      failures.push(new WavekeyError(cause.code, message));
+    }
+    throw failures[0]!;
+  }
+
+  #connect(candidate: Candidate): Connection {
+    const { bss } = candidate;
+    const connection = new Connection(this.#stack, candidate, {
+      onUp: () => {
+        const { security, cipher } = connection.status();
+        const how = cipher ? `${security}, ${cipher}` : security;
+        const message = `joined ${quoteSsid(bss.ssid)} at ${bss.bssid} on channel ${bss.channel} (${how})`;
+        this.state = 'up';
+        this.#stack.notice('link-up', 'info', message, bss.bssid);
+        this.#options.onCarrier(!connection.closed);
+      },
+      onDown: () => {
+        this.state = 'waiting';
+        this.#options.onCarrier(false);
+      },
+    });
+    this.state = 'joining';
+    this.#connection = connection;
+    connection.start();
+    return connection;
+  }
+
+  #sweep(): Promise<Bss[]> {
+    return this.scanner.sweep(this.#options.channels, this.#abort.signal);
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#radioTurn.then(work);
+    this.#radioTurn = result.catch(() => undefined);
+    return result;
+  }
+}

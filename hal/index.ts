@@ -1,0 +1,13 @@
+/// <reference types="node" preserve="true" />
+/** `wavekey/hal`: the radio contract, and the radios that speak the link protocol. */
+export { LinkRadio } from './link/link-radio.ts';
+export type { Transport, TransportListener } from './link/transport.ts';
+export type {
+  Radio,
+  RadioEvents,
+  RadioInfo,
+  RadioSettings,
+  ReceivedFrame,
+  TxStatus,
+} from './radio.ts';
+export { SerialTransport } from './transport/serial.ts';
