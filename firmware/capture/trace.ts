@@ -57,7 +57,10 @@ export class TraceWriter {
 
   write(frame: TracedFrame): void {
     if (this.#stopped || this.#closing) return;
-    if (this.#waitingBytes >= MAX_WAITING_BYTES) return this.#leaveOut();
+    if (this.#waitingBytes >= MAX_WAITING_BYTES) {
+      this.#leaveOut();
+      return;
+    }
     const { parts, missing, notes } = tracedPacket(frame);
     if (this.#leftOut > 0) notes.push(`the trace left out ${this.#leftOut} frames before this one`);
     this.#leftOut = 0;

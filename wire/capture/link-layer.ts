@@ -118,6 +118,12 @@ export class CapturedFrame {
     return this.#mpdu;
   }
 
+  /** The frame less its last four bytes, if those may be an FCS that is unannounced and wrong. */
+  get mpduWithoutTail(): Buffer | undefined {
+    const unknown = this.#header.flagsAt === undefined && this.mpdu === this.#frame;
+    return unknown ? this.#frame.subarray(0, -FCS_LENGTH) : undefined;
+  }
+
   /** Whether the radio, or an announced FCS, says that the frame was damaged on the air. */
   get damaged(): boolean {
     const { flags } = this.#header;

@@ -1,7 +1,7 @@
 /** Reads pcap or pcapng from chunks of any size, and holds at most one block between them. */
 import { openPcap } from './pcap.ts';
 import { openPcapng } from './pcapng.ts';
-import { CaptureFormatError, type Container, type RecordListener } from './record.ts';
+import { CaptureFormatError, type CaptureRecord, type Container } from './record.ts';
 
 const MAGIC_LENGTH = 4;
 
@@ -23,20 +23,21 @@ function notACapture(start: Buffer): CaptureFormatError {
 }
 
 export class CaptureParser {
-  readonly #listener: RecordListener;
   #container: Container | undefined;
   #pastHeader = false;
   /** The start of a unit that the last chunk ended in. */
   #partial = Buffer.alloc(4096);
   #held = 0;
 
-  /** A record's bytes are only lent to the listener. */
-  constructor(listener: RecordListener) {
-    this.#listener = listener;
+  get format(): Container['format'] | undefined {
+    return this.#container?.format;
   }
 
-  /** Gives every record that is now whole. After a `CaptureFormatError`, push nothing more. */
-  push(chunk: Buffer): void {
+  /**
+   * Every record that `chunk` makes whole, each lent until the next. Take them all before the next
+   * chunk, and give none after a `CaptureFormatError`.
+   */
+  *records(chunk: Buffer): Generator<CaptureRecord, void> {
     let at = 0;
     while (this.#held > 0 || !this.#container) {
       const wanted = this.#wanted(this.#partial, 0, this.#held);
@@ -45,7 +46,8 @@ export class CaptureParser {
         at += this.#hold(chunk.subarray(at, at + wanted - this.#held), wanted);
       } else if (this.#container) {
         this.#held = 0;
-        this.#read(this.#container, this.#partial, 0, wanted);
+        const record = this.#read(this.#container, this.#partial, 0, wanted);
+        if (record) yield record;
       } else {
         const magic = this.#partial.subarray(0, MAGIC_LENGTH);
         this.#container = openPcap(magic) ?? openPcapng(magic);
@@ -54,9 +56,13 @@ export class CaptureParser {
     }
     while (at < chunk.length) {
       const wanted = this.#wanted(chunk, at, chunk.length - at);
-      if (at + wanted > chunk.length) this.#hold(chunk.subarray(at), wanted);
-      else this.#read(this.#container, chunk, at, wanted);
+      if (at + wanted > chunk.length) {
+        this.#hold(chunk.subarray(at), wanted);
+        return;
+      }
+      const record = this.#read(this.#container, chunk, at, wanted);
       at += wanted;
+      if (record) yield record;
     }
   }
 
@@ -73,9 +79,14 @@ export class CaptureParser {
     return available < prefixLength ? prefixLength : this.#container.measure(bytes, at);
   }
 
-  #read(container: Container, bytes: Buffer, at: number, length: number): void {
-    container.read(bytes, at, length, this.#listener);
+  #read(
+    container: Container,
+    bytes: Buffer,
+    at: number,
+    length: number,
+  ): CaptureRecord | undefined {
     this.#pastHeader = true;
+    return container.read(bytes, at, length);
   }
 
   #hold(piece: Buffer, wanted: number): number {

@@ -1,13 +1,13 @@
 /** The classic pcap format: one file header, then packets that each have a short header. */
 import {
   CaptureFormatError,
+  type CaptureRecord,
   checkPacketLength,
   type Container,
   MAX_PACKET_LENGTH,
   NANOSECONDS_PER_SECOND,
   readU16,
   readU32,
-  type RecordListener,
   totalLength,
 } from './record.ts';
 
@@ -29,8 +29,9 @@ const VARIANTS = new Map<number, Variant>([
 ]);
 
 class Pcap implements Container {
-  count = 0;
+  readonly format = 'pcap';
   prefixLength = FILE_HEADER_LENGTH;
+  #count = 0;
   readonly #variant: Variant;
   readonly #littleEndian: boolean;
   #linkType: number | undefined;
@@ -43,20 +44,23 @@ class Pcap implements Container {
   measure(bytes: Buffer, at: number): number {
     if (this.#linkType === undefined) return FILE_HEADER_LENGTH;
     const captured = readU32(bytes, at + 8, this.#littleEndian);
-    return this.prefixLength + checkPacketLength(this.count + 1, captured);
+    return this.prefixLength + checkPacketLength(this.#count + 1, captured);
   }
 
-  read(bytes: Buffer, at: number, length: number, listener: RecordListener): void {
-    if (this.#linkType === undefined) return this.#readFileHeader(bytes, at);
+  read(bytes: Buffer, at: number, length: number): CaptureRecord | undefined {
+    if (this.#linkType === undefined) {
+      this.#readFileHeader(bytes, at);
+      return undefined;
+    }
     const seconds = readU32(bytes, at, this.#littleEndian);
     const ticks = readU32(bytes, at + 4, this.#littleEndian);
-    listener({
-      number: ++this.count,
+    return {
+      number: ++this.#count,
       linkType: this.#linkType,
       timeNs: BigInt(seconds) * NANOSECONDS_PER_SECOND + BigInt(ticks * this.#variant.tickNs),
       bytes: bytes.subarray(at + this.prefixLength, at + length),
       originalLength: readU32(bytes, at + 12, this.#littleEndian),
-    });
+    };
   }
 
   #readFileHeader(bytes: Buffer, at: number): void {

@@ -9,13 +9,13 @@ import {
 } from './pcapng-codes.ts';
 import {
   CaptureFormatError,
+  type CaptureRecord,
   checkPacketLength,
   type Container,
   NANOSECONDS_PER_SECOND,
   padTo4,
   readU16,
   readU32,
-  type RecordListener,
 } from './record.ts';
 
 const MAX_BLOCK_LENGTH = 16 << 20;
@@ -41,8 +41,9 @@ interface Interface {
 }
 
 class Pcapng implements Container {
-  count = 0;
+  readonly format = 'pcapng';
   readonly prefixLength = BLOCK_OVERHEAD;
+  #count = 0;
   #littleEndian = true;
   #interfaces: Interface[] = [];
 
@@ -62,24 +63,22 @@ class Pcapng implements Container {
     return length;
   }
 
-  read(bytes: Buffer, at: number, length: number, listener: RecordListener): void {
+  read(bytes: Buffer, at: number, length: number): CaptureRecord | undefined {
     const end = at + length - 4;
     if (this.#u32(bytes, end) !== length) this.#refuse('gives two different lengths');
     const type = this.#u32(bytes, at);
     switch (type) {
-      case BlockType.section:
-        return this.#readSection(bytes, at);
-      case BlockType.interface:
-        return this.#readInterface(bytes, at, end);
       case BlockType.enhancedPacket:
-        return this.#readPacket(this.#u32(bytes, at + 8), bytes, at, end, listener);
+        return this.#readPacket(this.#u32(bytes, at + 8), bytes, at, end);
       case BlockType.obsoletePacket:
-        return this.#readPacket(this.#u16(bytes, at + 8), bytes, at, end, listener);
+        return this.#readPacket(this.#u16(bytes, at + 8), bytes, at, end);
       case BlockType.simplePacket:
-        return this.#readSimplePacket(bytes, at, end, listener);
-      default:
-        if (NUMBERED_BLOCKS.has(type)) this.count++;
+        return this.#readSimplePacket(bytes, at, end);
     }
+    if (type === BlockType.section) this.#readSection(bytes, at);
+    else if (type === BlockType.interface) this.#readInterface(bytes, at, end);
+    else if (NUMBERED_BLOCKS.has(type)) this.#count++;
+    return undefined;
   }
 
   #readSection(bytes: Buffer, at: number): void {
@@ -108,31 +107,31 @@ class Pcapng implements Container {
     });
   }
 
-  #readPacket(id: number, bytes: Buffer, at: number, end: number, listener: RecordListener): void {
+  #readPacket(id: number, bytes: Buffer, at: number, end: number): CaptureRecord {
     const { linkType, ticksPerSecond, offsetNs } = this.#interface(id);
     const ticks = (BigInt(this.#u32(bytes, at + 12)) << 32n) | BigInt(this.#u32(bytes, at + 16));
     const captured = this.#u32(bytes, at + 20);
     const packet = this.#packet(bytes, at + PACKET_OFFSET, captured, end);
     const optionsAt = at + PACKET_OFFSET + padTo4(captured);
-    listener({
-      number: ++this.count,
+    return {
+      number: ++this.#count,
       linkType,
       timeNs: (ticks * NANOSECONDS_PER_SECOND) / ticksPerSecond + offsetNs,
       bytes: packet,
       originalLength: this.#u32(bytes, at + 24),
       comment: this.#option(OptionCode.comment, bytes, optionsAt, end)?.toString(),
-    });
+    };
   }
 
-  #readSimplePacket(bytes: Buffer, at: number, end: number, listener: RecordListener): void {
+  #readSimplePacket(bytes: Buffer, at: number, end: number): CaptureRecord {
     const { linkType, snapLength } = this.#interface(0);
     const originalLength = this.#u32(bytes, at + 8);
     const packet = this.#packet(bytes, at + 12, Math.min(originalLength, snapLength), end);
-    listener({ number: ++this.count, linkType, timeNs: 0n, bytes: packet, originalLength });
+    return { number: ++this.#count, linkType, timeNs: 0n, bytes: packet, originalLength };
   }
 
   #packet(bytes: Buffer, at: number, length: number, end: number): Buffer {
-    checkPacketLength(this.count + 1, length);
+    checkPacketLength(this.#count + 1, length);
     if (at + length > end) this.#refuse(`is too short for its packet of ${length} bytes`);
     return bytes.subarray(at, at + length);
   }
@@ -161,7 +160,7 @@ class Pcapng implements Container {
   }
 
   #refuse(fault: string): never {
-    const place = this.count === 0 ? 'ahead of the first frame' : `after frame ${this.count}`;
+    const place = this.#count === 0 ? 'ahead of the first frame' : `after frame ${this.#count}`;
     throw new CaptureFormatError(`a pcapng block ${place} ${fault}`);
   }
 }

@@ -26,8 +26,6 @@ export interface CaptureRecord {
   readonly comment?: string | undefined;
 }
 
-export type RecordListener = (record: CaptureRecord) => void;
-
 /** The input is no capture, or breaks its format. The message names the cause. */
 export class CaptureFormatError extends Error {
   override readonly name = 'CaptureFormatError';
@@ -35,13 +33,13 @@ export class CaptureFormatError extends Error {
 
 /** A file format, as a run of units (headers, packets, blocks) that each start with their length. */
 export interface Container {
-  /** How many packets it has read. */
-  readonly count: number;
+  readonly format: 'pcap' | 'pcapng';
   /** How many bytes of the next unit `measure` needs. */
   readonly prefixLength: number;
   /** The length of the unit that starts at `at`: at least `prefixLength`, and within a limit. */
   measure(bytes: Buffer, at: number): number;
-  read(bytes: Buffer, at: number, length: number, listener: RecordListener): void;
+  /** Gives the unit's packet, if it has one. */
+  read(bytes: Buffer, at: number, length: number): CaptureRecord | undefined;
 }
 
 export const readU16 = (bytes: Buffer, at: number, littleEndian: boolean): number =>

@@ -1,0 +1,181 @@
+/** Learns names and keys from the plaintext of a capture. */
+import { temporalKeyLength } from '../../../crypto/kdf/suites.ts';
+import { copySecret } from '../../../crypto/secret.ts';
+import { readSsid } from '../../../wire/bss-elements.ts';
+import { ETHERTYPE_TDLS, parseTdlsSetup } from '../../../wire/capture/fast-transition.ts';
+import type { CapturedFrame } from '../../../wire/capture/link-layer.ts';
+import { hasKeyInfo, KeyInfo, parseEapolKey } from '../../../wire/eapol.ts';
+import { type Element, parseElements } from '../../../wire/elements.ts';
+import {
+  ETHERNET_HEADER_LENGTH,
+  etherType,
+  ETHERTYPE_EAPOL,
+  SNAP_LENGTH,
+} from '../../../wire/ethernet.ts';
+import {
+  address3,
+  isAmsdu,
+  receiver,
+  Subtype,
+  subtype,
+  transmitter,
+} from '../../../wire/header.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+import {
+  parseAssociationRequest,
+  parseAssociationResponse,
+  parseBeacon,
+} from '../../../wire/management.ts';
+import { findRsn } from '../../../wire/rsn.ts';
+import { byUrgency, isAboutKeys } from './causes.ts';
+import { Derivation } from './derivation.ts';
+import { deriveDirectLinkKey } from './hierarchies.ts';
+import { Link, type LinkContext } from './link.ts';
+import { ethernetFrames } from './msdus.ts';
+import { Names, Network, networkTable } from './networks.ts';
+import { CandidateKey } from './receiver.ts';
+import { RecentMap } from './recent-map.ts';
+import type { UserKeys } from './user-keys.ts';
+
+const MAX_LINKS = 4096;
+/** Longer EAPOL-Key frames and association requests are not followed. */
+export const MAX_MESSAGE_LENGTH = 1024;
+/** The fixed fields and the SSID, which comes first. */
+const BEACON_START_LENGTH = 46;
+
+export class Handshakes {
+  readonly names = new Names();
+  readonly networks = networkTable();
+  /** How many have verified. */
+  followed = 0;
+  /** Whether a handshake waits for its network's name. */
+  awaitsName = false;
+  onGroupKey: ((sender: MacAddress, key: CandidateKey) => void) | undefined;
+  readonly #links = new RecentMap<string, Link>(MAX_LINKS, (link) => link.close());
+  readonly #context: LinkContext;
+
+  constructor(keys: UserKeys) {
+    this.#context = {
+      derivation: new Derivation(keys, this.names),
+      onSession: (link) => {
+        this.followed++;
+        this.#networkOf(link).opened = true;
+      },
+      onGroupKey: (link, key) => {
+        const kept = this.#networkOf(link).addGroupKey(key);
+        this.onGroupKey?.(link.authenticator, kept);
+      },
+    };
+  }
+
+  links(): Link[] {
+    return this.#links.values();
+  }
+
+  /** Two in an ad hoc network, where each station is the other's authenticator. */
+  linksBetween(a: MacAddress, b: MacAddress): Link[] {
+    return [this.#links.get(a + b), this.#links.get(b + a)].filter((link) => link !== undefined);
+  }
+
+  /** `whole` is a decrypted or unprotected data frame. */
+  onData(whole: Buffer, header: number): void {
+    if (whole.length < header + SNAP_LENGTH) return;
+    const outer = whole.readUInt16BE(header + SNAP_LENGTH - 2);
+    if (outer !== ETHERTYPE_EAPOL && outer !== ETHERTYPE_TDLS && !isAmsdu(whole)) return;
+    for (const ethernet of ethernetFrames(whole)) {
+      const payload = ethernet.subarray(ETHERNET_HEADER_LENGTH);
+      const type = etherType(ethernet);
+      if (type === ETHERTYPE_EAPOL) this.#onEapol(transmitter(whole), receiver(whole), payload);
+      else if (type === ETHERTYPE_TDLS) this.#onTdls(payload);
+    }
+  }
+
+  onManagement(frame: CapturedFrame, header: number): void {
+    const { head } = frame;
+    const kind = subtype(head);
+    if (kind === Subtype.beacon || kind === Subtype.probeResponse) {
+      const start = head.subarray(header, header + BEACON_START_LENGTH);
+      this.#learnName(address3(head), parseBeacon(start)?.elements, frame);
+    } else if (kind === Subtype.probeRequest) {
+      this.#learnName(undefined, parseElements(head.subarray(header)), frame);
+    } else if (kind <= Subtype.reassociationResponse && !frame.damaged) {
+      this.#onAssociation(frame, copySecret(frame.mpdu.subarray(header, MAX_MESSAGE_LENGTH)));
+    }
+  }
+
+  /** Goes back to the handshakes that wait for a name. */
+  retry(): void {
+    this.awaitsName = false;
+    for (const link of this.links()) {
+      if (link.problem !== 'no-ssid') continue;
+      this.#networkOf(link).problem = undefined;
+      if (this.names.ahead ?? this.names.of(link.authenticator)) link.retry();
+      this.#noteProblem(link);
+    }
+  }
+
+  #onAssociation(frame: CapturedFrame, body: Buffer): void {
+    const kind = subtype(frame.head);
+    const [from, to] = [transmitter(frame.head), receiver(frame.head)];
+    if (kind === Subtype.reassociationResponse) {
+      const elements = parseAssociationResponse(body)?.elements ?? [];
+      this.#links.get(from + to)?.onReassociationResponse(elements);
+    } else if (kind !== Subtype.associationResponse) {
+      const request = parseAssociationRequest(body, kind === Subtype.reassociationRequest);
+      this.#learnName(to, request?.elements, frame);
+      if (!request || !findRsn(request.elements)) return;
+      const link = this.#link(to, from);
+      link.onAssociationRequest(request.elements);
+      this.#noteProblem(link);
+    }
+  }
+
+  #learnName(
+    bssid: MacAddress | undefined,
+    elements: Element[] | undefined,
+    frame: CapturedFrame,
+  ): void {
+    const ssid = elements && readSsid(elements);
+    // A hidden network sends an empty name, or zeros.
+    if (!ssid?.some(Boolean)) return;
+    const known = bssid === undefined ? undefined : this.names.of(bssid);
+    if (known?.equals(ssid) || frame.damaged) return;
+    this.names.learn(bssid, ssid);
+    if (bssid !== undefined && this.networks.get(bssid)?.problem === 'no-ssid') this.retry();
+  }
+
+  #onEapol(from: MacAddress, to: MacAddress, payload: Buffer): void {
+    // Kept outside Buffer's pool, of which each message would keep a whole block alive.
+    const message = parseEapolKey(copySecret(payload.subarray(0, MAX_MESSAGE_LENGTH)));
+    if (!message || hasKeyInfo(message, KeyInfo.request)) return;
+    const link = hasKeyInfo(message, KeyInfo.ack) ? this.#link(from, to) : this.#link(to, from);
+    link.onEapolKey(message);
+    this.#noteProblem(link);
+  }
+
+  #onTdls(payload: Buffer): void {
+    const setup = parseTdlsSetup(payload);
+    const cipher = setup && findRsn(setup.elements)?.pairwiseCiphers[0];
+    const length = temporalKeyLength(cipher ?? '');
+    if (!setup || length === undefined) return;
+    const key = new CandidateKey(deriveDirectLinkKey(setup, length), { cipher });
+    if (this.#link(setup.initiator, setup.responder).addKey(key)) this.followed++;
+  }
+
+  #noteProblem(link: Link): void {
+    const { problem } = link;
+    if (!isAboutKeys(problem)) return;
+    const network = this.#networkOf(link);
+    if (!network.problem || byUrgency(problem, network.problem) < 0) network.problem = problem;
+    if (problem === 'no-ssid') this.awaitsName = true;
+  }
+
+  #link(authenticator: MacAddress, supplicant: MacAddress): Link {
+    const create = (): Link => new Link(authenticator, supplicant, this.#context);
+    return this.#links.ensure(authenticator + supplicant, create);
+  }
+
+  #networkOf(link: Link): Network {
+    return this.networks.ensure(link.authenticator, () => new Network());
+  }
+}

@@ -1,0 +1,31 @@
+import type { DropReason } from '../../../crypto/results.ts';
+import type { CapturedFrame } from '../../../wire/capture/link-layer.ts';
+import type { CaptureRecord } from '../../../wire/capture/record.ts';
+
+/** `truncated` is a frame that the snap length cut. */
+export type Result = 'ok' | 'bad-fcs' | 'truncated' | DropReason;
+
+/** What became of one 802.11 record. All its bytes are only lent. */
+export interface Outcome {
+  readonly record: CaptureRecord;
+  /** Undefined if the radio header is broken. */
+  readonly frame: CapturedFrame | undefined;
+  /** Undefined unless the frame is protected. */
+  readonly result: Result | undefined;
+  /** For `ok` and `replay`: the MAC header with Protected clear, then the plaintext. */
+  readonly plain: Buffer | undefined;
+  readonly cipher: string | undefined;
+  /** The packet number, or WEP's IV. */
+  readonly nonce: number | undefined;
+  /** A data frame with the whole MSDU or A-MSDU that this record holds or completes. */
+  readonly whole: Buffer | undefined;
+}
+
+export function outcomeOf(
+  record: CaptureRecord,
+  frame: CapturedFrame | undefined,
+  result?: Result,
+  whole?: Buffer,
+): Outcome {
+  return { record, frame, result, plain: undefined, cipher: undefined, nonce: undefined, whole };
+}
