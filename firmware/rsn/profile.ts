@@ -124,6 +124,7 @@ function checkSecrets(options: NetworkOptions, security: Security, role: Role): 
   } else if (psk !== undefined) {
     if (passphrase !== undefined) refuse('psk', 'give a passphrase or a psk, not both');
     if (!hasLength(psk, [PSK_LENGTH])) refuse('psk', 'a psk has 32 bytes (64 hex digits)');
+    if (!psk.some(Boolean)) refuse('psk', 'the psk is all zeros');
     if (needsSae(security, role)) refuse('psk', 'WPA3 needs the passphrase itself, not a psk');
   } else if (passphrase === undefined) {
     refuse('passphrase', 'the network needs a passphrase, or security "open" if it has none');
