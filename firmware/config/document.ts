@@ -68,9 +68,10 @@ export class ConfigDocument {
         tried = middle;
       }
     }
-    const name = String(path.at(-1));
-    const named = this.#lines.slice(without, within).findIndex((line) => line.includes(name));
-    return without + 1 + (typeof path.at(-1) === 'string' ? Math.max(named, 0) : 0);
+    const name = path.at(-1);
+    const assigns = (line: string): boolean =>
+      [...line.matchAll(/(?<![\w-])([\w-]+)\s*=/g)].some((found) => found[1] === name);
+    return without + 1 + Math.max(this.#lines.slice(without, within).findIndex(assigns), 0);
   }
 
   /** The most lines, up to `count` and more than `floor`, that parse. */

@@ -18,7 +18,7 @@ import { type TextFile, readTextFile } from './text-file.ts';
 
 export const DEFAULT_CONFIG_PATH = '/etc/wavekey/wavekey.toml';
 
-const DEFAULT_INTERFACE = 'wk0';
+export const DEFAULT_INTERFACE = 'wk0';
 const DEFAULT_CHANNEL = 6;
 const LAST_CHANNEL = 196;
 const MAX_NETWORKS = 64;

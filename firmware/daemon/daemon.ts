@@ -30,16 +30,18 @@ const LAST_RETRY_MS = 4000;
 const HOPELESS_AT_OPEN = ['missing-dependency', 'bad-argument', 'bad-config'];
 /** The module went away while the interface was starting. */
 const PASSING_AT_START = ['radio-down', 'module-silent', 'module-reset', 'unplugged'];
+const NOT_READY = 'the daemon is starting or stopping';
 
 const codeOf = (error: unknown): string => String((error as { code?: unknown }).code);
 
 export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implements Controlled {
   readonly #options: DaemonOptions;
   readonly #stopping = new AbortController();
+  readonly #stopped = once(this.#stopping.signal, 'abort');
   #failure: { readonly error: unknown } | undefined;
   #running: { readonly radio: Radio; readonly wifi: WifiInterface } | undefined;
   /** Why the radio is down, if it is. */
-  #radioError: string | undefined = 'looking for the module';
+  #radioError: string | undefined;
   #linkError: string | undefined;
   #hostDrops = 0;
 
@@ -72,13 +74,14 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
 
   status(): DaemonStatus {
     const { radio, wifi } = this.#running ?? {};
+    const error = this.#radioError ?? (radio ? undefined : NOT_READY);
     return {
       version: PROTOCOL_VERSION,
       pid: process.pid,
       interface: this.#options.config.interface,
       radio: {
-        state: this.#radioError === undefined ? 'up' : 'down',
-        error: this.#radioError,
+        state: error === undefined ? 'up' : 'down',
+        error,
         firmware: radio?.info.firmware,
         keySlots: radio?.info.keySlots,
       },
@@ -122,14 +125,15 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
 
   async #serve(radio: Radio): Promise<void> {
     const { config, tap, clock, random, onTrace } = this.#options;
-    const wifi = await createInterface(config, { radio, clock, random });
     if (this.#stopping.signal.aborted) return;
+    const wifi = createInterface(config, { radio, clock, random });
     const part = bridge(wifi, tap, {
       onDrop: () => this.#hostDrops++,
       onFailure: (error) => this.fail(error),
     });
     wifi.on('notice', ({ type, level, message, peer }) => this.#report(type, level, message, peer));
     if (onTrace) wifi.on('trace', onTrace);
+    this.#radioError = undefined;
     radio.on('down', (cause) => (this.#radioError = cause.message));
     radio.on('reset', () => (this.#radioError = undefined));
     const { firmware, address, keySlots } = radio.info;
@@ -138,12 +142,10 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
       'info',
       `${config.interface} is ${address}, on ${firmware} with ${keySlots} key slots`,
     );
-    const stopped = once(this.#stopping.signal, 'abort');
     try {
       await wifi.start();
       this.#running = { radio, wifi };
-      this.#radioError = undefined;
-      await stopped;
+      await this.#stopped;
     } catch (error) {
       if (!PASSING_AT_START.includes(codeOf(error))) throw error;
       this.#waitFor(error);
@@ -178,10 +180,7 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
 
   #wifi(): WifiInterface {
     if (this.#running) return this.#running.wifi;
-    throw new WavekeyError(
-      'radio-down',
-      `there is no radio: ${this.#radioError ?? 'the daemon is stopping'}`,
-    );
+    throw new WavekeyError('radio-down', `there is no radio: ${this.#radioError ?? NOT_READY}`);
   }
 
   async #scan(): Promise<ScanResult[]> {
