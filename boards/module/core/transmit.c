@@ -1,0 +1,178 @@
+/* The transmit queue: credit, the rules on what may be sent, and status. */
+#include <mbedtls/platform_util.h>
+
+#include "internal.h"
+
+enum { RADIO_TIMEOUT_MS = 500 };
+
+static wk_entry *entry_of(wk_module *module, uint32_t number)
+{
+    return &module->session.queue[number % WK_MAX_WINDOW];
+}
+
+static void settle(wk_entry *entry, wk_tx_result result)
+{
+    entry->state = WK_DONE;
+    entry->result = result;
+}
+
+const uint8_t *wk_parse_request(const uint8_t *body, size_t length, wk_request *request)
+{
+    if (length < WK_REQUEST_FIELDS)
+        return NULL;
+    *request = (wk_request){body[0], body[1], wk_get32(body + 2), wk_get16(body + 6)};
+    return length - WK_REQUEST_FIELDS < request->length ? NULL : body + WK_REQUEST_FIELDS;
+}
+
+static bool may_send(const wk_module *module, const wk_request *request, const uint8_t *frame)
+{
+    const wk_config *config = &module->config;
+    return module->session.configured && request->length <= config->max_frame_length &&
+           wk_header_length(frame, request->length) > 0 &&
+           wk_same_address(frame + WK_ADDRESS_2, config->address) &&
+           (!wk_is_qos_data(frame) || (config->features & WK_FEATURE_QOS));
+}
+
+/* Accepts the numbers up to `last` as lost, if it is new and has credit. */
+static bool accept_through(wk_module *module, uint32_t last)
+{
+    wk_session *session = &module->session;
+    if (last <= session->accepted || last - session->finished > module->config.window)
+        return false;
+    while (session->accepted < last)
+        settle(entry_of(module, ++session->accepted), WK_TX_LOST);
+    return true;
+}
+
+/* The slot is read only now, so that a frame never leaves under a key that was deleted. */
+static void hand_over(wk_module *module, wk_entry *entry)
+{
+    const uint8_t *frame = entry->frame;
+    size_t length = entry->request.length;
+    if (entry->request.flags & WK_REQUEST_OFFLOAD) {
+        size_t limit = module->config.max_frame_length;
+        wk_tx_result result = wk_slot_encrypt(module, &entry->request, frame, limit, &length);
+        if (result != WK_TX_SENT) {
+            settle(entry, result);
+            return;
+        }
+        module->counters[WK_COUNT_ENCRYPTED]++;
+        frame = module->scratch;
+    }
+    entry->state = WK_IN_RADIO;
+    entry->ticket = ++module->last_ticket;
+    if (!module->config.radio.send(entry->ticket, frame, length))
+        settle(entry, WK_TX_LOST);
+}
+
+static void feed_radio(wk_module *module, uint32_t now)
+{
+    wk_session *session = &module->session;
+    for (; session->dequeued < session->accepted; session->dequeued++) {
+        wk_entry *entry = entry_of(module, session->dequeued + 1);
+        if (entry->state == WK_DONE)
+            continue;
+        if (entry->state == WK_QUEUED) {
+            entry->state = WK_OFFERED;
+            entry->since = now;
+        }
+        if (now - entry->since >= RADIO_TIMEOUT_MS)
+            settle(entry, WK_TX_LOST);
+        else if (module->config.radio.ready())
+            hand_over(module, entry);
+        else
+            return;
+    }
+}
+
+static void collect_results(wk_module *module, uint32_t now)
+{
+    wk_session *session = &module->session;
+    while (session->finished < session->dequeued) {
+        wk_entry *entry = entry_of(module, session->finished + 1);
+        if (entry->state != WK_DONE) {
+            if (now - entry->since < RADIO_TIMEOUT_MS)
+                return;
+            settle(entry, WK_TX_LOST);
+        }
+        session->results[++session->finished % WK_MAX_WINDOW] = (uint8_t)entry->result;
+    }
+}
+
+static void advance(wk_module *module)
+{
+    uint32_t now = module->config.radio.now();
+    feed_radio(module, now);
+    collect_results(module, now);
+}
+
+static void send_status(wk_module *module, uint32_t wanted)
+{
+    wk_session *session = &module->session;
+    uint8_t count = (uint8_t)wk_min(wanted, module->config.window);
+    uint8_t body[1 + WK_MAX_WINDOW] = {count};
+    for (uint8_t back = 0; back < count; back++)
+        body[count - back] = session->results[(session->finished - back) % WK_MAX_WINDOW];
+    if (wk_emit(module, WK_STATUS, session->finished, body, 1u + count))
+        session->reported = session->finished;
+}
+
+void wk_on_transmit(wk_module *module, const wk_packet *packet)
+{
+    wk_request request;
+    const uint8_t *frame = wk_parse_request(packet->body, packet->length, &request);
+    if (!frame) {
+        module->counters[WK_COUNT_BAD_PACKETS]++;
+        return;
+    }
+    if (!accept_through(module, packet->sequence))
+        return;
+    wk_entry *entry = entry_of(module, packet->sequence);
+    if (may_send(module, &request, frame)) {
+        entry->state = WK_QUEUED;
+        entry->request = request;
+        memcpy(entry->frame, frame, request.length);
+    } else {
+        settle(entry, WK_TX_REFUSED);
+    }
+    advance(module);
+}
+
+void wk_on_poll(wk_module *module, uint32_t last_frame)
+{
+    accept_through(module, last_frame);
+    advance(module);
+    send_status(module, module->session.finished);
+}
+
+void wk_sent(wk_module *module, uint32_t ticket, wk_tx_result result)
+{
+    const wk_session *session = &module->session;
+    for (uint32_t before = session->finished; before < session->dequeued; before++) {
+        wk_entry *entry = entry_of(module, before + 1);
+        if (entry->state == WK_IN_RADIO && entry->ticket == ticket) {
+            settle(entry, result);
+            if (result == WK_TX_SENT || result == WK_TX_NO_ACK)
+                module->counters[WK_COUNT_SENT]++;
+            return;
+        }
+    }
+}
+
+bool wk_run_queue(wk_module *module)
+{
+    const wk_session *session = &module->session;
+    advance(module);
+    if (session->reported < session->finished)
+        send_status(module, session->finished - session->reported);
+    return session->reported < session->accepted;
+}
+
+void wk_drop_queue(wk_module *module)
+{
+    wk_session *session = &module->session;
+    while (session->finished < session->accepted)
+        session->results[++session->finished % WK_MAX_WINDOW] = WK_TX_LOST;
+    session->reported = session->dequeued = session->finished;
+    mbedtls_platform_zeroize(session->queue, sizeof session->queue);
+}

@@ -1,0 +1,156 @@
+#include "monitor.h"
+
+#include <err.h>
+#include <errno.h>
+#include <linux/if_packet.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
+#include <time.h>
+
+#include "interface.h"
+#include "radiotap.h"
+
+enum { MAX_INJECTED = 16, ECHO_TIMEOUT_MS = 500, READS_PER_TURN = 32, MAX_RADIOTAP = 512 };
+
+static const char *interface_name;
+static monitor_interface adapter;
+static uint8_t data_rate, channel;
+static char country[3];
+
+/* Frames that the kernel has not yet echoed, oldest first. */
+static struct {
+    uint32_t ticket, since;
+    uint8_t header[WK_BASIC_HEADER_LENGTH];
+} injected[MAX_INJECTED];
+static size_t injected_count;
+
+static uint32_t now(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (uint32_t)time.tv_sec * 1000 + (uint32_t)(time.tv_nsec / 1000000);
+}
+
+static int change_country(const char *wanted)
+{
+    if (wanted[0] == '\0' || strcmp(wanted, country) == 0)
+        return 0;
+    int error = wiphy_set_country(wanted);
+    if (error)
+        return error;
+    memcpy(country, wanted, sizeof country);
+    return wiphy_get_limits(&adapter.limits);
+}
+
+static wk_result tune(uint8_t wanted_channel, const char *wanted_country)
+{
+    char old_country[sizeof country];
+    memcpy(old_country, country, sizeof country);
+    int error = change_country(wanted_country);
+    if (!error)
+        error = wiphy_set_channel(wanted_channel);
+    if (!error) {
+        channel = wanted_channel;
+        return WK_OK;
+    }
+    change_country(old_country);
+    if (error == EINVAL)
+        return WK_UNSUPPORTED;
+    warnx("%s: cannot tune to channel %u: %s", interface_name, wanted_channel, strerror(error));
+    return WK_FAILED;
+}
+
+static void forget(size_t index)
+{
+    memmove(&injected[index], &injected[index + 1], (--injected_count - index) * sizeof *injected);
+}
+
+static bool ready(void)
+{
+    while (injected_count > 0 && now() - injected[0].since >= ECHO_TIMEOUT_MS)
+        forget(0);
+    return injected_count < MAX_INJECTED;
+}
+
+/* On a listen-only channel the kernel drops frames without an echo. A beacon can open it. */
+static bool may_transmit(void)
+{
+    wiphy_limits limits;
+    if (adapter.limits.channels[channel] != CHANNEL_OPEN && wiphy_get_limits(&limits) == 0)
+        adapter.limits = limits;
+    return adapter.limits.channels[channel] == CHANNEL_OPEN;
+}
+
+static bool inject(uint32_t ticket, const uint8_t *frame, size_t length)
+{
+    bool group_addressed = wk_is_group_addressed(frame);
+    uint8_t radiotap[RADIOTAP_TX_LENGTH];
+    radiotap_write(radiotap, wk_is_data(frame) && !group_addressed ? data_rate : 0, group_addressed);
+    const struct iovec parts[] = {{radiotap, sizeof radiotap}, {(void *)frame, length}};
+    if (!may_transmit() || writev(adapter.packets, parts, 2) < 0)
+        return false;
+    injected[injected_count].ticket = ticket;
+    injected[injected_count].since = now();
+    memcpy(injected[injected_count++].header, frame, WK_BASIC_HEADER_LENGTH);
+    return true;
+}
+
+/* The radio may change a frame's flags and duration, but not its type, addresses or number. */
+static void take_echo(wk_module *module, const radiotap_frame *echo)
+{
+    if (echo->length < WK_BASIC_HEADER_LENGTH)
+        return;
+    for (size_t i = 0; i < injected_count; i++) {
+        const uint8_t *header = injected[i].header;
+        if (header[0] == echo->frame[0] &&
+            memcmp(header + WK_ADDRESS_1, echo->frame + WK_ADDRESS_1,
+                   WK_BASIC_HEADER_LENGTH - WK_ADDRESS_1) == 0) {
+            bool unheard = echo->failed && !wk_is_group_addressed(header);
+            wk_sent(module, injected[i].ticket, unheard ? WK_TX_NO_ACK : WK_TX_SENT);
+            forget(i);
+            return;
+        }
+    }
+}
+
+void monitor_read(wk_module *module)
+{
+    static uint8_t bytes[MAX_RADIOTAP + WK_MAX_HEARD];
+    for (int reads = 0; reads < READS_PER_TURN; reads++) {
+        struct sockaddr_ll from;
+        ssize_t length = recvfrom(adapter.packets, bytes, sizeof bytes, MSG_TRUNC, (void *)&from,
+                                  &(socklen_t){sizeof from});
+        if (length < 0 && errno == EAGAIN)
+            return;
+        if (length < 0)
+            err(1, "%s was unplugged, or another program took it down", interface_name);
+
+        radiotap_frame heard;
+        if (from.sll_pkttype == PACKET_OUTGOING || (size_t)length > sizeof bytes ||
+            !radiotap_parse(bytes, (size_t)length, &heard))
+            continue;
+        uint8_t heard_on = wiphy_channel_of(heard.frequency);
+        if (heard.echo)
+            take_echo(module, &heard);
+        else
+            wk_heard(module, heard.frame, heard.length, heard_on ? heard_on : channel, heard.signal);
+    }
+}
+
+int monitor_open(const char *name, uint8_t rate, wk_config *config)
+{
+    static uint8_t channels[UINT8_MAX];
+    interface_name = name;
+    data_rate = rate;
+    interface_claim(name, WK_MAX_FRAME, &adapter);
+
+    config->radio = (wk_radio){now, tune, ready, inject};
+    memcpy(config->address, adapter.address, WK_ADDRESS_LENGTH);
+    config->features = WK_FEATURE_QOS | WK_FEATURE_STATION | WK_FEATURE_ACCESS_POINT;
+    config->max_frame_length = adapter.mtu;
+    config->channels = channels;
+    for (unsigned number = 1; number <= UINT8_MAX; number++)
+        if (adapter.limits.channels[number] != CHANNEL_FORBIDDEN)
+            channels[config->channel_count++] = (uint8_t)number;
+    return adapter.packets;
+}

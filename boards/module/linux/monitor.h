@@ -1,0 +1,16 @@
+/* A Wi-Fi interface in active monitor mode as the core's radio. */
+#ifndef WAVEKEY_MONITOR_H
+#define WAVEKEY_MONITOR_H
+
+#include "module.h"
+
+/*
+ * Takes the interface over until exit, and fills in the radio's part of `config`. Unicast data
+ * goes at `rate`, in units of 500 kbit/s. Returns the descriptor to poll; exits on failure.
+ */
+int monitor_open(const char *name, uint8_t rate, wk_config *config);
+
+/* Passes waiting frames and transmit results to the core. */
+void monitor_read(wk_module *module);
+
+#endif
