@@ -1,0 +1,9 @@
+import base from '../../ava.config.js';
+
+export default {
+  ...base,
+  files: ['test/hil/*.test.ts'],
+  concurrency: 1,
+  serial: true,
+  timeout: '15m',
+};
