@@ -58,7 +58,7 @@ export function encryptKeyData(
 export function decryptKeyData(
   suite: KeySuite,
   kek: Uint8Array,
-  { iv, data }: EapolKey,
+  { iv, data }: Pick<EapolKey, 'iv' | 'data'>,
 ): Buffer | undefined {
   if (suite.keyWrap === 'rc4') return applyRc4(kek, iv, data);
   if (data.length < 3 * WRAP_BLOCK || data.length % WRAP_BLOCK !== 0) return undefined;
