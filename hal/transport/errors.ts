@@ -1,5 +1,6 @@
 import { messageOf, WavekeyError } from '../../crypto/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
+import { joinGroupAdvice } from '../gpio/errors.ts';
 
 /** The first line of someone else's error, safe to print. */
 export const briefly = (cause: unknown): string => escapeText(messageOf(cause).split('\n')[0]!);
@@ -11,13 +12,13 @@ export async function loadLibrary<T>(name: string, load: () => Promise<T>): Prom
   } catch (cause) {
     throw new WavekeyError(
       'missing-dependency',
-      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again`,
+      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again without --omit=optional`,
       { cause },
     );
   }
 }
 
-export interface OpenAdvice {
+interface OpenAdvice {
   readonly missing: string;
   /** The group that owns such devices on Raspberry Pi OS. */
   readonly group: string;
@@ -32,10 +33,7 @@ export function openError(path: string, cause: unknown, advice: OpenAdvice): Wav
     return error('port-missing', `does not exist: ${advice.missing}`);
   }
   if (/Permission denied|not permitted/.test(reason)) {
-    return error(
-      'port-permission',
-      `is not open to this user: run "sudo usermod -aG ${advice.group} $USER" and log in again`,
-    );
+    return error('port-permission', `is not open to this user: ${joinGroupAdvice(advice.group)}`);
   }
   if (/Cannot lock port|resource busy/.test(reason)) {
     return error(

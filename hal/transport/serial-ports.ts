@@ -13,7 +13,7 @@ export interface UsbSerialPort extends UsbId {
 /** A ttyACM's device is a USB interface; a ttyUSB's is one level below that. */
 const MAX_DEPTH = 3;
 
-function orUndefined<T>(read: () => T): T | undefined {
+export function orUndefined<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch {

@@ -23,7 +23,7 @@ export interface SerialOptions {
   readonly root?: string | undefined;
 }
 
-const formatId = ({ vendorId, productId }: UsbId): string =>
+export const formatId = ({ vendorId, productId }: UsbId): string =>
   [vendorId, productId].map((id) => id.toString(16).padStart(4, '0')).join(':');
 
 /** A UART or USB serial port. */

@@ -40,7 +40,7 @@ const closeDevice = (device: SpiDevice): Promise<unknown> =>
 export class SpiTransport implements Transport {
   readonly name: string;
   readonly advice =
-    'check that it runs the SPI build of the wavekey firmware, its power, and the SPI, handshake and data-ready wires';
+    'check that it runs the SPI build of the wavekey firmware, its power, the SPI mode and speed, and the SPI, handshake and data-ready wires';
   readonly bytesPerSecond: number;
   readonly #options: SpiOptions;
   readonly #counters = { spiTransfers: 0, spiBadHeaders: 0, spiErrors: 0 };
