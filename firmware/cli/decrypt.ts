@@ -78,6 +78,8 @@ async function decrypt(file: string, options: Options, command: Command): Promis
   const keys = readKeys(options, refuse);
   checkOutputs(options, refuse);
 
+  // The default pool holds five frames, and each new one is work for the collector.
+  Buffer.poolSize = 128 << 10;
   const source = new Source(file);
   const Pcapng = options.ethernet ? EthernetPcapng : WirelessPcapng;
   const pcapng =

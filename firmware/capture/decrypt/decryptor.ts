@@ -50,6 +50,7 @@ export class Decryptor {
   readonly #fragments: Fragments;
   readonly #foresight: Foresight | undefined;
   #withoutMichaelKey = 0;
+  #expectsFcs = false;
 
   constructor(keys: UserKeys, emit: (outcome: Outcome) => void, foresight?: Foresight) {
     this.handshakes = new Handshakes(keys);
@@ -82,11 +83,17 @@ export class Decryptor {
     frame: CapturedFrame,
     header: number | undefined,
   ): Promise<void> | undefined {
-    if (frame.cut || header === undefined || frame.mpdu.length <= header + KEY_ID_OFFSET) {
+    if (frame.cut || header === undefined || frame.head.length <= header + KEY_ID_OFFSET) {
       this.#refuse(record, frame, frame.cut ? 'truncated' : 'too-short');
       return undefined;
     }
-    const opened = this.#keyring.reopen(frame.mpdu);
+    // Ruling an FCS out costs a checksum, which a frame that verifies as it stands does not need.
+    let opened = this.#keyring.reopen(this.#expectsFcs ? frame.mpdu : frame.head);
+    if (typeof opened === 'string') {
+      const hasFcs = frame.mpdu !== frame.head;
+      if (hasFcs && !this.#expectsFcs) opened = this.#keyring.reopen(frame.mpdu);
+      this.#expectsFcs = hasFcs;
+    }
     if (typeof opened === 'string') return this.#search(record, frame, header, opened);
     this.#accept(record, frame, opened);
     return undefined;
@@ -140,6 +147,7 @@ export class Decryptor {
       result: decapped.replayed ? 'replay' : 'ok',
       plain: checked.bytes,
       cipher: decapped.key.cipher.name,
+      generation: decapped.generation,
       nonce: decapped.pn ?? frame.head.readUInt32LE(header),
       whole: fragment || !isData(bytes) ? undefined : checked.bytes,
     };
@@ -172,7 +180,7 @@ export class Decryptor {
     const { mpdu } = frame;
     if (mpdu.length <= header) return undefined;
     if (!isFragment(mpdu)) return mpdu;
-    return this.#fragments.join({ bytes: Buffer.from(mpdu), headerLength: header }, record.timeNs);
+    return this.#fragments.join({ bytes: mpdu, headerLength: header }, record.timeNs);
   }
 
   async #fetchNames(foresight: Foresight): Promise<void> {

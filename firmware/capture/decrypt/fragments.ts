@@ -61,10 +61,12 @@ export class Fragments {
     else this.#wait(outcome, undefined);
   }
 
-  /** The whole frame, once a fragment completes it. It keeps the fragment's bytes. */
+  /** The whole frame, once a fragment completes it. */
   join(fragment: Fragment, timeNs: bigint): Buffer | undefined {
     const reassembly = this.#flows.ensure(flowOf(fragment.bytes), () => new Reassembly());
-    const whole = reassembly.add(fragment, Number(timeNs / 1_000_000n));
+    // Outside Buffer's pool, of which each waiting fragment would keep a whole block alive.
+    const bytes = Buffer.alloc(fragment.bytes.length, fragment.bytes);
+    const whole = reassembly.add({ ...fragment, bytes }, Number(timeNs / 1_000_000n));
     return typeof whole === 'string' ? undefined : whole;
   }
 
@@ -72,7 +74,7 @@ export class Fragments {
   add(piece: Outcome, { receiver, decapped }: Opened): Buffer | undefined {
     const { bytes } = decapped;
     // TKIP's counter only moves with a whole MSDU, so decap cannot tell a repeated fragment.
-    const repeated = (this.#duplicates ??= new Duplicates()).isRepeat(bytes, piece.nonce);
+    const repeated = (this.#duplicates ??= new Duplicates()).isRepeat(bytes, piece);
     const joined = repeated ? undefined : this.join(decapped, piece.record.timeNs);
     if (!decapped.key.cipher.micLength) {
       this.pass({ ...piece, whole: joined });

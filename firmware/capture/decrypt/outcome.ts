@@ -15,6 +15,8 @@ export interface Outcome {
   /** For `ok` and `replay`: the MAC header with Protected clear, then the plaintext. */
   readonly plain: Buffer | undefined;
   readonly cipher: string | undefined;
+  /** Of the key. Zero without one. */
+  readonly generation: number;
   /** The packet number, or WEP's IV. */
   readonly nonce: number | undefined;
   /** A data frame with the whole MSDU or A-MSDU that this record holds or completes. */
@@ -27,5 +29,5 @@ export function outcomeOf(
   result?: Result,
   whole?: Buffer,
 ): Outcome {
-  return { record, frame, result, plain: undefined, cipher: undefined, nonce: undefined, whole };
+  return { record, frame, result, plain: undefined, cipher: undefined, generation: 0, nonce: undefined, whole };
 }

@@ -96,8 +96,9 @@ export class EthernetPcapng extends Pcapng {
   protected readonly defaultLinkType = LinkType.ethernet;
   readonly #duplicates = new Duplicates();
 
-  write({ record, whole, nonce }: Outcome): void {
-    if (!whole || this.#duplicates.isRepeat(whole, nonce)) return;
+  write(outcome: Outcome): void {
+ const { record, whole } = outcome;
+    if (!whole || this.#duplicates.isRepeat(whole, outcome)) return;
     for (const ethernet of ethernetFrames(whole)) {
       this.packet(LinkType.ethernet, record.timeNs, [ethernet]);
     }
