@@ -1,0 +1,106 @@
+/** `wavekey boards` and `wavekey doctor`, as built. */
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import test from 'ava';
+import { MODULE_PROFILES } from '../../../boards/modules.ts';
+import { resolveBoard } from '../../../boards/resolve.ts';
+import { parseConfig } from '../../../firmware/config/load.ts';
+import { missingCModule, startCModule } from '../../support/c-module.ts';
+import { fakeRoot } from '../../support/fake-root.ts';
+import { missingCommands, missingRoot, ROOT, testUnless } from '../../support/needs.ts';
+
+const WAVEKEY = [process.execPath, join(ROOT, 'dist/firmware/cli/main.js')];
+
+const run = ([command, ...args], cwd?) =>
+  new Promise((resolve) => {
+    execFile(command, args, { cwd, env: { PATH: process.env.PATH } }, (error, stdout, stderr) => {
+      resolve({ status: error?.code ?? 0, stdout, stderr });
+    });
+  });
+
+const boards = async (...args) => (await run([...WAVEKEY, 'boards', ...args])).stdout;
+
+test.serial('boards lists every board, and refuses an unknown name', async (t) => {
+  const { pis, modules } = JSON.parse(await boards('--json'));
+  const text = await boards();
+  t.is(pis.length + modules.length, 9);
+  for (const { name } of [...pis, ...modules]) t.regex(text, new RegExp(`^  ${name} `, 'm'));
+  t.regex(await boards('pi5'), /uart +\/dev\/ttyAMA0 +dtparam=uart0=on/);
+  const unknown = await run([...WAVEKEY, 'boards', 'esp8266']);
+  t.like(unknown, { status: 2, stdout: '' });
+  t.regex(unknown.stderr, /esp8266.*esp32-c3/);
+});
+
+test.serial('boards NAME prints wiring, and settings that load, for each transport', async (t) => {
+  const c3 = await boards('esp32-c3');
+  t.regex(c3, /pin 8 \(GPIO14\) +GPIO20 \(RX\)/);
+  t.regex(c3, /MISO +pin 21 \(GPIO9\) +GPIO2$/m);
+  for (const { name, transports } of MODULE_PROFILES) {
+    const printed = (await boards(name)).match(/\[radio](\n.+)+/g).map((text) => {
+      const { radio } = parseConfig('x.toml', { text }, { needsNetwork: false });
+      return resolveBoard(radio).link.transport;
+    });
+    t.deepEqual([...new Set(printed)], transports);
+  }
+});
+
+test.serial("boards --config prints a user's own profile, and reads no secret", async (t) => {
+  const text = `radio.board = "hat"
+network = [{ ssid = "x", passphrase_file = "absent" }]
+[boards.hat]
+base = "esp32-s3"
+transport = "spi"
+expander = "pcf8574"
+reset = "P2"
+boot = 5`;
+  const path = join(fakeRoot(t, { 'w.toml': text }), 'w.toml');
+  const wiring = await boards('--config', path);
+  t.regex(wiring, /Reset +expander P2 +EN/);
+  t.regex(wiring, /Boot +pin 29 \(GPIO5\) +GPIO0/);
+  t.deepEqual(JSON.parse(await boards('hat', '-c', path, '--json')).buses, ['spi', 'i2c']);
+});
+
+test.serial('doctor stops at a bad or missing file, and refuses bad usage', async (t) => {
+  const root = fakeRoot(t, { 'bad.toml': '[radio]\nbaud = 1', 'good.toml': '' });
+  const doctor = (...args) => run([...WAVEKEY, 'doctor', ...args], root);
+  const bad = await doctor('-c', 'bad.toml');
+  t.is(bad.status, 1);
+  t.regex(bad.stdout, /^FAIL +config +bad.toml:2: baud .*\n +fix: .*\n\n1 check failed/);
+  t.like(JSON.parse((await doctor('-c', 'absent.toml', '--json')).stdout), { ok: false });
+  t.like(await doctor('-c', 'good.toml', '--board', 'esp8266'), { status: 2, stdout: '' });
+});
+
+const isolated = testUnless(missingCModule(), missingRoot(), missingCommands('unshare', 'setpriv'));
+
+isolated('doctor needs no file, and tells whether this user can have a TAP', async (t) => {
+  const module = await startCModule({ link: 'pty' });
+  t.teardown(module.stop);
+  // Empty directories hide any installation on this machine.
+  const hide = 'for d in /etc/wavekey /run/wavekey; do [ ! -d $d ] || mount -t tmpfs none $d; done';
+  const doctor = (...prefix) =>
+    run([
+      'unshare',
+      '-nm',
+      'sh',
+      '-c',
+      `${hide}; exec "$@"`,
+      'sh',
+      ...prefix,
+      ...WAVEKEY,
+      'doctor',
+      '--port',
+      module.path,
+    ]);
+
+  const good = await doctor();
+  t.is(good.status, 0, good.stdout);
+  t.regex(good.stdout, /^skip +config[^]*^ok +tap[^]*^ok +hello[^]*^ok +key slots/m);
+
+  const unprivileged = await doctor(
+    'setpriv',
+    '--bounding-set=-net_admin',
+    '--inh-caps=-net_admin',
+  );
+  t.is(unprivileged.status, 1);
+  t.regex(unprivileged.stdout, /^FAIL +tap .*CAP_NET_ADMIN.*\n +fix: use sudo[^]*^ok +key slots/m);
+});
