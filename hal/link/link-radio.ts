@@ -41,6 +41,8 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
   readonly #clock: Clock;
   readonly #counters = new LinkCounters();
   readonly #reserved = new Set<number>();
+  /** The slots that hold a key in this session. */
+  readonly #filled = new Set<number>();
   #moduleCounters: Record<string, number> = {};
   #supervisor: Supervisor | undefined;
   #closing: Promise<void> | undefined;
@@ -74,6 +76,7 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     this.#supervisor = supervisor;
     this.#settings = undefined;
     this.#reserved.clear();
+    this.#filled.clear();
     try {
       this.#module = (await supervisor.start()).module;
     } catch (cause) {
@@ -129,12 +132,22 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     material: Uint8Array,
   ): Promise<void> {
     const parts = encodeKey(slot, { ...key, generation }, material);
+    this.#filled.delete(slot);
     await this.#command(`put a ${key.cipher} key in slot ${slot}`, Opcode.keySet, ...parts);
+    this.#filled.add(slot);
   }
 
   async keyDelete(slot: number): Promise<void> {
     this.#reserved.delete(checkInteger('slot', slot, 0, 255));
-    await this.#command(`wipe slot ${slot}`, Opcode.keyDelete, Uint8Array.of(slot));
+    try {
+      await this.#command(`wipe slot ${slot}`, Opcode.keyDelete, Uint8Array.of(slot));
+    } catch (cause) {
+      // A deleted key must not stay behind, to open frames that are meant for its successor.
+      if (this.#filled.has(slot)) this.#supervisor?.session?.restart();
+      throw cause;
+    } finally {
+      this.#filled.delete(slot);
+    }
   }
 
   /** Gives an offloaded frame of up to 256 bytes as it would go on the air, and sends nothing. */
@@ -194,6 +207,7 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
       onDown: (cause) => this.emit('down', cause),
       onBack: (session) => {
         this.#module = session.module;
+        this.#filled.clear();
         this.emit('reset');
         if (this.transmitRoom > 0) this.emit('room');
       },

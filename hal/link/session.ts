@@ -105,6 +105,11 @@ export class Session {
     this.#window.settle(this.#window.last, 'lost');
   }
 
+  /** Has a new session opened in place of this one, which wipes every slot. */
+  restart(): void {
+    this.#fail(restarted());
+  }
+
   #fail(cause: Error): void {
     if (this.#ended) return;
     this.end(cause);
@@ -113,7 +118,7 @@ export class Session {
 
   async #run(action: string, opcode: number, parts: Uint8Array[]): Promise<Buffer> {
     if (Math.max(this.#lastCommand, this.#lastReceived, this.#window.last) > LAST_SEQUENCE) {
-      this.#fail(restarted());
+      this.restart();
     }
     if (this.#ended) throw this.#ended;
     const number = ++this.#lastCommand;

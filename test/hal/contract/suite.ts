@@ -16,7 +16,7 @@ import { radioChecks, restartChecks } from './radio-checks.ts';
 
 export { NotApplicable } from './support.ts';
 
-async function withRadio(bench, check) {
+export async function withRadio(bench, check) {
   const radio = new LinkRadio(bench.transport, { clock: bench.clock });
   await radio.open();
   try {

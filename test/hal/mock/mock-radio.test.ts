@@ -139,6 +139,22 @@ test('it offers only its capabilities, and its key commands can be made to fail'
   t.is(a.reservedSlots, 0);
 });
 
+test('a key that the module fails to delete is wiped by a new session', async (t) => {
+  const { clock, a, events } = await radioPair();
+  const { slot } = await installKey(clock, a, testKey('ccmp'));
+  a.faults.keyCommands = 1;
+  a.keyUpdateBegin();
+  await t.throwsAsync(clock.run(a.keyDelete(slot)), { code: 'command-failed' });
+  await clock.advance(50);
+  t.deepEqual([a.slots.filter(Boolean), events], [[], ['reset']]);
+
+  // An empty slot is not worth one: a module that fails every command would restart without end.
+  await t.throwsAsync(installKey(clock, a, testKey('ccmp')), { code: 'command-failed' });
+  await t.throwsAsync(clock.run(a.keyDelete(slot)), { code: 'command-failed' });
+  await clock.advance(50);
+  t.deepEqual(events, ['reset']);
+});
+
 test('a flood from the air is dropped and counted once the link is full', async (t) => {
   const { clock, air, b, frame, heard } = await radioPair({ bytesPerSecond: 92_160 });
   for (let i = 0; i < 1000; i++) air.inject(frame(0, 1000), 6);
