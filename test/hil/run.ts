@@ -12,6 +12,8 @@ const PACKAGES = [
   ...['gcc', 'make', 'libc6-dev', 'libmbedtls-dev'],
   ...['qemu-system-x86', 'cpio', 'kmod', 'socat'],
   ...['iproute2', 'iputils-ping', 'busybox', 'tshark'],
+  ...['openssh-server', 'openssh-client', 'systemd', 'cloud-init', 'g++', 'git'],
+  ...['mtools', 'dosfstools', 'e2fsprogs', 'fdisk', 'xz-utils'],
 ];
 
 function checkHost() {

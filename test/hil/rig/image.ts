@@ -14,7 +14,7 @@ const PACKAGES = words(`busybox-static hostapd wpasupplicant iw tcpdump wireless
   libnl-3-200 libnl-genl-3-200 libnl-route-3-200 libpcsclite1 libdbus-1-3 libpcap0.8`);
 const PROGRAMS = words('busybox hostapd hostapd_cli wpa_supplicant wpa_cli iw tcpdump');
 const KERNEL_MODULES = words(`virtio_pci virtio_console virtio_rng sha512_generic drbg ctr ccm
-  ghash_generic gcm cmac mac80211_hwsim`);
+  ghash_generic gcm cmac mac80211_hwsim tun`);
 
 const shell = (script, cwd, ...args) => execute('sh', ['-ec', script, 'sh', ...args], { cwd });
 const pack = (root) => shell('find . | cpio --quiet -o -H newc -R 0:0 > ../initrd', root);

@@ -34,7 +34,8 @@ function qemuArguments(kernel) {
     '-accel tcg -cpu qemu64 -m 512 -smp 1 -nodefaults -nic none -display none'.split(' '),
     '-no-reboot -serial stdio -device virtio-rng-pci -device virtio-serial-pci'.split(' '),
     ['-kernel', kernel, '-initrd', 'initrd'],
-    ['-append', 'console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests'],
+    // On a busy host the kernel's check of its timer fails, and it panics.
+    ['-append', 'console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check'],
     ...['link', 'shell', 'files'].flatMap(port),
   ].flat();
 }
