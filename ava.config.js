@@ -1,6 +1,6 @@
 export default {
-  files: ['test/**/*.test.ts', '!test/hil/**'],
-  extensions: { ts: 'module' },
+  files: ['test/**/*.test.ts', 'examples/*.test.js', '!test/hil/**'],
+  extensions: { ts: 'module', js: true },
   nodeArguments: ['--import=tsx'],
   // Node 20 does not run --import hooks in worker threads.
   workerThreads: false,

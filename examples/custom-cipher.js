@@ -1,0 +1,77 @@
+// A cipher of your own: ChaCha20-Poly1305, keyed by hand on an open network.
+import assert from 'node:assert/strict';
+import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
+import { AccessPoint, Station } from 'wavekey';
+import { getCipher, registerCipher } from 'wavekey/crypto';
+import { Air, FakeClock, MockRadio } from 'wavekey/testing';
+
+// GCMP's cipher header and sizes suit it: 8 bytes with a packet number, and a 16-byte tag.
+const gcmp = /** @type {import('wavekey/crypto').DataCipherTemplate} */ (getCipher('gcmp'));
+
+/**
+ * The transmitter's address and the packet number, which the framework never repeats.
+ * @param {Buffer} frame
+ * @param {number} pn
+ */
+function nonce(frame, pn) {
+  const bytes = Buffer.concat([frame.subarray(10, 16)], 12);
+  bytes.writeUIntBE(pn, 6, 6);
+  return bytes;
+}
+
+registerCipher({
+  ...gcmp,
+  name: 'chacha',
+  keyLengths: [32],
+  attach: (key) => ({
+    encrypt(frame, headerLength, pn) {
+      const body = frame.subarray(headerLength + 8, -16);
+      const cipher = createCipheriv('chacha20-poly1305', key, nonce(frame, pn), {
+        authTagLength: 16,
+      });
+      // A cipher for real use would also cover Frame Control, the TID and the fragment number.
+      cipher.setAAD(frame.subarray(4, 22), { plaintextLength: body.length });
+      frame.set(
+        Buffer.concat([cipher.update(body), cipher.final(), cipher.getAuthTag()]),
+        headerLength + 8,
+      );
+    },
+    decrypt(frame, headerLength, pn, plaintext) {
+      const cipher = createDecipheriv('chacha20-poly1305', key, nonce(frame, pn), {
+        authTagLength: 16,
+      });
+      cipher.setAAD(frame.subarray(4, 22), { plaintextLength: plaintext.length });
+      cipher.setAuthTag(frame.subarray(-16));
+      plaintext.set(cipher.update(frame.subarray(headerLength + 8, -16)));
+      try {
+        cipher.final();
+        return true;
+      } catch {
+        return false;
+      }
+    },
+    detach() {}, // It keeps only `key`, which the framework wipes.
+  }),
+});
+
+const clock = new FakeClock();
+const air = new Air({ clock });
+const radios = [new MockRadio({ air }), new MockRadio({ air })];
+await clock.run(Promise.all(radios.map((radio) => radio.open())));
+const network = /** @type {const} */ ({ ssid: 'lab', security: 'open' });
+const ap = new AccessPoint({ radio: radios[0], clock, network, channel: 1 });
+const station = new Station({ radio: radios[1], clock, networks: [network] });
+await clock.run(ap.start());
+await clock.run(station.connect());
+
+const key = randomBytes(32);
+await clock.run(ap.vap.installKey({ cipher: 'chacha', peer: station.address }, key));
+await clock.run(station.vap.installKey({ cipher: 'chacha', peer: ap.address }, key));
+
+air.tap((frame) => assert(!frame.includes('a secret')));
+ap.on('frame', (frame) =>
+  console.log(`received "${frame.subarray(14)}" under ${ap.status().keys[0].cipher}`),
+);
+const header = Buffer.from(`${ap.address}${station.address}88b5`.replaceAll(':', ''), 'hex');
+station.send(Buffer.concat([header, Buffer.from('a secret')]));
+await clock.advance(100);
