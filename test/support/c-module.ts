@@ -21,10 +21,13 @@ export function missingCModule() {
   return missingCommands('gcc') ?? (hasMbedTls() ? undefined : 'libmbedtls-dev not installed');
 }
 
-/** The path of a program made of the core and `sources`, built once for each state of them. */
-export async function buildWithCore(compiler, sources, flags = []) {
-  const core = readdirSync(CORE).filter((name) => name.endsWith('.c'));
-  const args = [...FLAGS, ...flags, ...sources, ...core.map((name) => join(CORE, name))];
+export const CORE_SOURCES = readdirSync(CORE)
+  .filter((name) => name.endsWith('.c'))
+  .map((name) => join(CORE, name));
+
+/** The path of a program made of `sources`, built once for each state of them and of the core. */
+export async function buildSanitized(compiler, sources, flags = []) {
+  const args = [...FLAGS, ...flags, ...sources];
   const inputs = [compiler, ...args, ...contentsOf(CORE), ...sources.map((s) => readFileSync(s))];
   const folder = await cached('c-core', inputs, (draft) =>
     execute(compiler, [...args, '-lmbedcrypto', '-o', join(draft, 'program')]),
@@ -95,7 +98,10 @@ export async function startCModule({
   maxFrameLength = 2304,
   qos = true,
 }) {
-  const program = await buildWithCore('gcc', [join(ROOT, 'test/boards/module/port.c')]);
+  const program = await buildSanitized('gcc', [
+    join(ROOT, 'test/boards/module/port.c'),
+    ...CORE_SOURCES,
+  ]);
   const settings = [link, address.replaceAll(':', ''), slots, window, maxFrameLength, qos ? 7 : 6];
   const { events, call, stop } = connect(spawn(program, settings.map(String)));
 

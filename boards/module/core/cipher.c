@@ -118,7 +118,6 @@ static void gcm_digest(const wk_cipher *cipher, const binding *bound, const uint
 static bool transform(wk_cipher *cipher, bool sealing, const uint8_t *frame, size_t body,
                       size_t length, uint8_t *out, uint8_t mic[WK_BLOCK])
 {
-    static const uint8_t zeros[WK_BLOCK];
     const binding bound = bind_headers(cipher->suite, frame, body);
     const uint8_t *plaintext = (sealing ? frame : out) + body;
     const uint8_t *ciphertext = (sealing ? out : frame) + body;
@@ -127,9 +126,8 @@ static bool transform(wk_cipher *cipher, bool sealing, const uint8_t *frame, siz
 
     memcpy(out, frame, body);
     memcpy(counter, bound.counter, WK_BLOCK);
+    counter[WK_BLOCK - 1]++;
     mbedtls_aes_context *aes = &cipher->aes;
-    if (mbedtls_aes_crypt_ctr(aes, WK_BLOCK, &offset, counter, stream, zeros, mask))
-        return false;
     if (length > 0 &&
         mbedtls_aes_crypt_ctr(aes, length, &offset, counter, stream, frame + body, out + body))
         return false;
@@ -138,6 +136,8 @@ static bool transform(wk_cipher *cipher, bool sealing, const uint8_t *frame, siz
     if (cipher->suite->gcm)
         gcm_digest(cipher, &bound, ciphertext, length, mic);
     else if (!ccm_digest(cipher, &bound, plaintext, length, mic))
+        return false;
+    if (mbedtls_aes_crypt_ecb(aes, MBEDTLS_AES_ENCRYPT, bound.counter, mask))
         return false;
     for (size_t i = 0; i < WK_BLOCK; i++)
         mic[i] ^= mask[i];

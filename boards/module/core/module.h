@@ -2,7 +2,7 @@
  * The portable core of a wavekey radio module: docs/link-protocol.md on one side, a raw 802.11
  * radio on the other. It never allocates, blocks or does I/O.
  *
- * A port owns one wk_module, calls it from one thread and never from inside a wk_radio hook. It
+ * A port owns one wk_module, makes one call at a time, and none from inside a wk_radio hook. It
  * feeds in what happens (wk_input, wk_heard, wk_sent), calls wk_run, and drains the output.
  */
 #ifndef WAVEKEY_MODULE_H

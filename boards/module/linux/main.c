@@ -73,9 +73,12 @@ static void read_link(void)
 static void write_link(void)
 {
     static uint8_t bytes[CHUNK];
-    size_t length = wk_output_peek(&module, bytes, sizeof bytes);
-    if (length > 0)
-        wk_output_consume(&module, moved(write(link_out, bytes, length)));
+    for (size_t length; (length = wk_output_peek(&module, bytes, sizeof bytes)) > 0;) {
+        size_t written = moved(write(link_out, bytes, length));
+        wk_output_consume(&module, written);
+        if (written < length)
+            return;
+    }
 }
 
 static int open_signals(void)

@@ -85,7 +85,8 @@ static bool inject(uint32_t ticket, const uint8_t *frame, size_t length)
 {
     bool group_addressed = wk_is_group_addressed(frame);
     uint8_t radiotap[RADIOTAP_TX_LENGTH];
-    radiotap_write(radiotap, wk_is_data(frame) && !group_addressed ? data_rate : 0, group_addressed);
+    uint8_t rate = wk_is_data(frame) && !group_addressed ? data_rate : 0;
+    radiotap_write(radiotap, rate, group_addressed);
     const struct iovec parts[] = {{radiotap, sizeof radiotap}, {(void *)frame, length}};
     if (!may_transmit() || writev(adapter.packets, parts, 2) < 0)
         return false;
@@ -129,11 +130,11 @@ void monitor_read(wk_module *module)
         if (from.sll_pkttype == PACKET_OUTGOING || (size_t)length > sizeof bytes ||
             !radiotap_parse(bytes, (size_t)length, &heard))
             continue;
-        uint8_t heard_on = wiphy_channel_of(heard.frequency);
+        uint8_t heard_on = heard.frequency ? wiphy_channel_of(heard.frequency) : channel;
         if (heard.echo)
             take_echo(module, &heard);
         else
-            wk_heard(module, heard.frame, heard.length, heard_on ? heard_on : channel, heard.signal);
+            wk_heard(module, heard.frame, heard.length, heard_on, heard.signal);
     }
 }
 
