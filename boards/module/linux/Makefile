@@ -1,6 +1,6 @@
 BUILD ?= build
 PREFIX ?= /usr/local
-CFLAGS ?= -O2 -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+CFLAGS ?= -O2 -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 WARNINGS = -Wall -Wextra -Werror
 
 SOURCES = $(wildcard *.c ../core/*.c)
