@@ -42,7 +42,10 @@ export const airChecks = {
     );
     assert.deepEqual(new Set(await sendAll(radio, frames)), new Set(['sent']));
     assert.deepEqual(bytesOf(air.frames), frames);
-    assert.ok(air.frames.every((frame) => frame.channel === channel));
+    assert.ok(
+      air.frames.every((frame) => frame.channel === channel),
+      'a frame left on another channel',
+    );
   },
 
   async 'tells an acknowledged frame from one that nobody heard'({ radio, channel }) {
@@ -62,7 +65,10 @@ export const airChecks = {
     );
     const heard = await hear(bench, frames);
     assert.deepEqual(bytesOf(heard), frames);
-    assert.ok(heard.every((frame) => frame.channel === channel && !frame.offload));
+    assert.ok(
+      heard.every((frame) => frame.channel === channel && !frame.offload),
+      'a frame has the wrong channel or marks',
+    );
   },
 
   async 'is deaf until it is tuned, and to other channels'(bench) {
@@ -121,6 +127,9 @@ export const airChecks = {
     await radio.keyDelete(0);
     heard.push(...(await hear(bench, [installed.seal(plain, 2)])));
     assert.deepEqual(bytesOf(heard), [other.seal(plain, 1), installed.seal(plain, 2)]);
-    assert.ok(heard.every(({ offload }) => !offload));
+    assert.ok(
+      heard.every(({ offload }) => !offload),
+      'a frame is marked as decrypted',
+    );
   },
 };

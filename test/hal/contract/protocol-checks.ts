@@ -101,7 +101,10 @@ export const protocolChecks = {
     host.heard.length = 0;
     host.connection.send(older.wire);
     await host.hello();
-    assert.ok(!host.heard.some(({ type }) => type === Message.reply));
+    assert.ok(
+      !host.heard.some(({ type }) => type === Message.reply),
+      'an older command was answered',
+    );
   },
 
   async 'a whole earlier session, replayed, does nothing'({ host }) {
@@ -171,6 +174,9 @@ export const protocolChecks = {
     }
     host.transmit(1);
     assert.deepEqual(await host.results(1), ['out']);
-    assert.ok((await host.counters()).moduleBadPackets - before.moduleBadPackets >= 4);
+    assert.ok(
+      (await host.counters()).moduleBadPackets - before.moduleBadPackets >= 4,
+      'it did not count the noise',
+    );
   },
 };

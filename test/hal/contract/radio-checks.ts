@@ -45,9 +45,9 @@ export const radioChecks = {
   async 'says who it is'({ radio, channel }) {
     const { address, firmware, roles, channels } = radio.info;
     assert.ok(!isGroupAddress(address) && address !== '00:00:00:00:00:00');
-    assert.ok(firmware.length > 0 && roles.length > 0);
-    assert.ok(channels.includes(channel));
-    assert.ok(radio.transmitRoom > 0);
+    assert.ok(firmware.length > 0 && roles.length > 0, 'it names no firmware, or no role');
+    assert.ok(channels.includes(channel), 'it does not list the channel');
+    assert.ok(radio.transmitRoom > 0, 'it has no room for a frame');
   },
 
   async 'sends nothing until it is tuned, and refuses a channel that it lacks'({ radio, channel }) {
@@ -56,7 +56,7 @@ export const radioChecks = {
     assert.equal(await send(radio, frame), 'refused');
     await radio.configure({ channel });
     await assert.rejects(radio.configure({ channel: 255 }), { code: 'unsupported' });
-    assert.ok(wentOut(await send(radio, frame)));
+    assert.ok(wentOut(await send(radio, frame)), 'a good frame did not go out');
   },
 
   async 'keeps to its own address and its stated limits'({ radio, channel }) {
@@ -67,7 +67,7 @@ export const radioChecks = {
     assert.equal(await send(radio, ofLength(24).subarray(0, 23)), 'refused');
     assert.equal(await send(radio, dataFrame(address, PEER, pattern(8), { type: 1 })), 'refused');
     assert.equal(await send(radio, ofLength(maxFrameLength + 1)), 'refused');
-    assert.ok(wentOut(await send(radio, ofLength(maxFrameLength))));
+    assert.ok(wentOut(await send(radio, ofLength(maxFrameLength))), 'a good frame did not go out');
     const qosFrame = dataFrame(address, PEER, pattern(8), { subtype: DataSubtype.qos });
     assert.equal(wentOut(await send(radio, qosFrame)), qos);
   },
@@ -170,7 +170,7 @@ export const radioChecks = {
     await radio.configure({ channel });
     assert.equal(await under(1), 'stale-key');
     await ccmp.install(radio, 0, 1);
-    assert.ok(wentOut(await under(1)));
+    assert.ok(wentOut(await under(1)), 'a good frame did not go out');
     assert.equal(await under(2), 'stale-key');
     assert.equal(await under(1, 255), 'stale-key');
     assert.equal(await send(radio, plain, { slot: 0, generation: 1 }), 'refused');
@@ -190,7 +190,7 @@ export const radioChecks = {
       });
     await radio.configure({ channel });
     await ccmp.install(radio, 0, 1);
-    assert.ok(wentOut(await withBody(room, 1)));
+    assert.ok(wentOut(await withBody(room, 1)), 'a good frame did not go out');
     assert.equal(await withBody(room + 1, 2), 'refused');
   },
 
@@ -273,6 +273,6 @@ export const restartChecks = {
     await back;
     assert.equal(await under(1), 'stale-key');
     await ccmp.install(radio, 0, 1);
-    assert.ok(wentOut(await under(2)));
+    assert.ok(wentOut(await under(2)), 'a good frame did not go out');
   },
 };

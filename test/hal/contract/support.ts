@@ -1,4 +1,7 @@
-/** What the checks share. They use node:assert, so that they run outside ava too. */
+/**
+ * What the checks share. They use node:assert, so that they run outside ava too. Each `assert.ok`
+ * needs a message: without one, Node searches the source for it, and under tsx that hangs.
+ */
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { sleep } from '../../../crypto/environment.ts';
@@ -102,7 +105,7 @@ export function testKey(cipher, fields = {}) {
     expected[1] |= Flag.protected;
     assert.deepEqual(whole, expected);
     if (offload.ivStripped && !template.staticKey)
-      assert.ok(offload.pnChecked || offload.pn === pn);
+      assert.ok(offload.pnChecked || offload.pn === pn, 'the packet number went with the IV');
   }
 
   const install = (radio, slot, generation) =>
