@@ -11,8 +11,9 @@ import type { Outgoing } from './outbox.ts';
 
 /** A frame whose fragments are on their way. Nothing may come between them. */
 interface Burst {
+  readonly whole: Outgoing;
   readonly fragments: Buffer[];
-  readonly key: Key | undefined;
+  /** Of the key, if there is one. */
   readonly generation: number | undefined;
   readonly fragmentDone: (outcome: TxOutcome) => void;
 }
@@ -47,7 +48,8 @@ export class MpduSender {
   }
 
   /** Needs room for one frame in the radio. */
-  send({ bytes, protect, done }: Outgoing): void {
+  send(outgoing: Outgoing): void {
+    const { bytes, protect, done } = outgoing;
     this.#sequence = (this.#sequence + 1) & 0xfff;
     setSequence(bytes, this.#sequence);
     const key = protect ? this.#vap.transmitKey(bytes) : undefined;
@@ -68,17 +70,19 @@ export class MpduSender {
     if (!fragmented) return this.#transmit(whole, protect, done);
     const fragments = splitFrame(whole.bytes, headerLength(bytes)!, limit - overhead);
     const fragmentDone = gather(fragments.length, done);
-    this.#burst = { fragments, key, generation: key?.generation, fragmentDone };
+    this.#burst = { whole: outgoing, fragments, generation: key?.generation, fragmentDone };
   }
 
   sendNextFragment(): void {
-    const { fragments, key, generation, fragmentDone } = this.#burst!;
-    if (key && this.#vap.transmitKey(fragments[0]!)?.generation !== generation) {
-      return this.abortBurst('stale-key');
+    const { whole, fragments, generation, fragmentDone } = this.#burst!;
+    if (whole.protect && this.#vap.transmitKey(whole.bytes)?.generation !== generation) {
+      // All fragments must share a key, so the frame starts over. The first burst never completes.
+      this.#burst = undefined;
+      return this.send(whole);
     }
     const bytes = fragments.shift()!;
     if (fragments.length === 0) this.#burst = undefined;
-    this.#transmit({ bytes }, key !== undefined, fragmentDone);
+    this.#transmit({ bytes }, whole.protect, fragmentDone);
   }
 
   abortBurst(outcome: TxOutcome): void {
