@@ -3,7 +3,13 @@ import { EventEmitter } from 'node:events';
 import type { MacAddress } from '../wire/mac.ts';
 import { Counters } from './counters.ts';
 import type { CryptoDriver } from './driver.ts';
-import { type Clock, type RandomSource, systemClock, systemRandom } from './environment.ts';
+import {
+  type Clock,
+  type RandomSource,
+  systemClock,
+  systemRandom,
+  type Timer,
+} from './environment.ts';
 import { checkInteger, WavekeyError } from './errors.ts';
 import type { Key } from './key.ts';
 import {
@@ -16,6 +22,7 @@ import { type KeyUpdate, UpdateLock } from './update-lock.ts';
 import { Vap } from './vap.ts';
 
 const MAX_GENERATION = 2 ** 32 - 1;
+const SLOT_RETRY_MS = 1000;
 
 export interface CryptoDeviceOptions {
   /** Without one, every key runs in software. */
@@ -50,6 +57,8 @@ export class CryptoDevice extends EventEmitter<CryptoDeviceEvents> {
   /** @internal */ readonly random: RandomSource;
   /** What the current update has changed, each with the way to delete it. */
   readonly #touched = new Map<Key, () => void>();
+  readonly #clock: Clock;
+  #slotRetry: Timer | undefined;
   #generation = 0;
 
   constructor(options: CryptoDeviceOptions = {}) {
@@ -58,6 +67,7 @@ export class CryptoDevice extends EventEmitter<CryptoDeviceEvents> {
     if (!OFFLOAD_POLICIES.includes(policy)) {
       throw new WavekeyError('bad-argument', `offload is one of: ${OFFLOAD_POLICIES.join(', ')}`);
     }
+    this.#clock = options.clock ?? systemClock;
     this.random = options.random ?? systemRandom;
     this.placement = new Placement({
       driver,
@@ -67,7 +77,7 @@ export class CryptoDevice extends EventEmitter<CryptoDeviceEvents> {
       onStraySlot: () => this.#sweepSoon(),
     });
     this.lock = new UpdateLock({
-      clock: options.clock ?? systemClock,
+      clock: this.#clock,
       deadlineMs: checkInteger('updateDeadlineMs', options.updateDeadlineMs ?? 10_000, 1, 2 ** 30),
       maxQueuedFrames: checkInteger('maxQueuedFrames', options.maxQueuedFrames ?? 512, 0, 2 ** 20),
       onAcquire: () => this.#guard(() => driver?.keyUpdateBegin?.()),
@@ -75,6 +85,7 @@ export class CryptoDevice extends EventEmitter<CryptoDeviceEvents> {
         this.#guard(() => driver?.keyUpdateEnd?.());
         if (expired) this.#failClosed();
         this.#touched.clear();
+        this.#watchStrandedKeys();
       },
       onIdle: () => this.#guard(() => this.emit('idle')),
       onDrop: (reason, frames) => this.drops.add(reason, frames),
@@ -122,6 +133,19 @@ export class CryptoDevice extends EventEmitter<CryptoDeviceEvents> {
     for (const discard of this.#touched.values()) discard();
     this.#sweepSoon();
     this.#guard(() => this.emit('keysLost', lost));
+  }
+
+  /** Under `require` such a key has no fallback, so it cannot wait for the next reset or delete. */
+  #watchStrandedKeys(): void {
+    if (this.placement.hasStrandedKey) {
+      this.#slotRetry ??= this.#clock.after(SLOT_RETRY_MS, () => {
+        this.#slotRetry = undefined;
+        this.lock.step((update) => this.placement.promote(update)).catch(() => undefined);
+      });
+    } else {
+      this.#slotRetry?.cancel();
+      this.#slotRetry = undefined;
+    }
   }
 
   #sweepSoon(): void {

@@ -42,6 +42,11 @@ export class Placement {
     return this.#options.policy === 'require' && key.cipher.kind === 'data';
   }
 
+  /** Whether a key that may not run in software has lost its slot, and so sends nothing. */
+  get hasStrandedKey(): boolean {
+    return this.#options.policy === 'require' && this.#waiting.size > 0;
+  }
+
   /** Throws if the policy does not let `key` stay where it is. */
   enforcePolicy(key: Key): void {
     if (key.slot !== undefined || !this.requiresSlot(key)) return;

@@ -16,6 +16,7 @@ import type { Network } from './network.ts';
 import { Roster } from './roster.ts';
 
 const IDLE_CHECK_MS = 60_000;
+const GROUP_RETRY_MS = 1000;
 
 export class Service {
   readonly network: Network;
@@ -26,6 +27,7 @@ export class Service {
   readonly #countermeasures: Countermeasures;
   readonly #groupKeys: GroupKeys | undefined;
   readonly #timers: Timer[] = [];
+  #groupRetry: Timer | undefined;
 
   constructor(stack: Stack, network: Network) {
     const { vap, clock, random } = stack;
@@ -67,6 +69,7 @@ export class Service {
   async stop(): Promise<void> {
     const { roster } = this;
     for (const timer of this.#timers) timer.cancel();
+    this.#groupRetry?.cancel();
     roster.everyone.authorized = false;
     this.#stack.transmitter.flush(roster.everyone);
     this.#announcer.stop();
@@ -79,7 +82,16 @@ export class Service {
   }
 
   rekeyGroup(): void {
-    if (this.#groupKeys) this.#stack.background(this.#groupKeys.rekey());
+    this.#groupRetry?.cancel();
+    const rekeyed = this.#groupKeys?.rekey().catch((error: unknown) => {
+      // The old keys are gone by now: until a rekey succeeds, no group frame can leave.
+      this.#groupRetry?.cancel();
+      if (this.serving) {
+        this.#groupRetry = this.#stack.clock.after(GROUP_RETRY_MS, () => this.rekeyGroup());
+      }
+      throw error;
+    });
+    if (rekeyed) this.#stack.background(rekeyed);
   }
 
   rekeyStations(): void {
