@@ -2,7 +2,6 @@
 import { EventEmitter } from 'node:events';
 import { Counters } from '../../crypto/counters.ts';
 import { CryptoDevice } from '../../crypto/device.ts';
-import type { TxFrame } from '../../crypto/driver.ts';
 import { systemClock, systemRandom } from '../../crypto/environment.ts';
 import { checkInteger, messageOf, WavekeyError } from '../../crypto/errors.ts';
 import type { Key } from '../../crypto/key.ts';
@@ -26,6 +25,7 @@ import { Transmitter } from './datapath/transmitter.ts';
 import type { InterfaceOptions } from './options.ts';
 import type { Stack } from './stack.ts';
 import type { InterfaceEvents, InterfaceStatus } from './status.ts';
+import { Tracer } from './tracer.ts';
 
 const ETHERNET_MTU = 1500;
 const MAX_MSDU_LENGTH = 2304;
@@ -45,6 +45,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   readonly #role: Role;
   readonly #drops = new Counters<Drop>();
   readonly #traffic = { txFrames: 0, txBytes: 0, rxFrames: 0, rxBytes: 0 };
+  readonly #tracer = new Tracer(this);
   #detach: (() => void) | undefined;
   #transition: Promise<unknown> = Promise.resolve();
   #carrier = false;
@@ -67,7 +68,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       radio,
       vap,
       fragmentThreshold: threshold,
-      onTransmit: (frame) => this.#traceTransmit(frame),
+      onTransmit: (frame) => this.#tracer.transmit(frame, this.#channel ?? 0),
       onSent: (length) => {
         this.#traffic.txFrames++;
         this.#traffic.txBytes += length;
@@ -220,8 +221,13 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   #attach(): () => void {
     const { radio, vap, clock, transmitter } = this.stack;
     const receiver = new Receiver(vap, clock, this.receiverRole());
+    const process = (frame: ReceivedFrame): Drop | undefined => {
+      const drop = receiver.process(frame);
+      if (drop) this.#drops.add(drop);
+      return drop;
+    };
     const handle = (frame: ReceivedFrame): void => {
-      if (this.started) this.#afterReceive(frame, receiver.process(frame));
+      if (this.started) this.#tracer.receive(frame, process);
     };
     const onFrame = (frame: ReceivedFrame): void => vap.device.receive(frame, handle);
     const onRoom = (): void => transmitter.pump();
@@ -267,23 +273,6 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     vap.device.on('error', (error) => {
       this.#drops.add('internal-error');
       this.#reportError(error);
-    });
-  }
-
-  #afterReceive(frame: ReceivedFrame, drop: Drop | undefined): void {
-    if (drop) this.#drops.add(drop);
-    if (this.listenerCount('trace') === 0) return;
-    const { bytes, channel, signalDbm, offload } = frame;
-    this.emit('trace', { direction: 'rx', bytes, offloaded: !!offload, channel, signalDbm, drop });
-  }
-
-  #traceTransmit({ bytes, offload }: TxFrame): void {
-    if (this.listenerCount('trace') === 0) return;
-    this.emit('trace', {
-      direction: 'tx',
-      bytes,
-      offloaded: !!offload,
-      channel: this.#channel ?? 0,
     });
   }
 
