@@ -12,10 +12,15 @@ import { checkChannels } from './channels.ts';
 import type { Peer } from './datapath/peer.ts';
 import type { ReceiverRole } from './datapath/receiver.ts';
 import { type RoleStatus, WifiInterface } from './interface.ts';
-import { type AccessPointOptions, MANAGEMENT_CIPHERS } from './options.ts';
+import {
+  ACCESS_POINT_DEFAULTS,
+  type AccessPointOptions,
+  MANAGEMENT_CIPHERS,
+  MAX_AID,
+} from './options.ts';
 
-const MAX_AID = 2007;
-const HOUR_MS = 3_600_000;
+type NumericOption = 'maxStations' | 'groupRekeyMs' | 'pairwiseRekeyMs';
+
 /** The longest delay that a Node timer takes. */
 const MAX_INTERVAL_MS = 2 ** 31 - 1;
 
@@ -37,22 +42,14 @@ export class AccessPoint extends WifiInterface {
       );
     }
     this.#options = options;
+    const setting = (name: NumericOption, min: number, max: number): number =>
+      checkInteger(name, options[name] ?? ACCESS_POINT_DEFAULTS[name], min, max);
     this.#settings = {
       channel,
       antiCloggingThreshold,
-      maxStations: checkInteger('maxStations', options.maxStations ?? 128, 1, MAX_AID),
-      groupRekeyMs: checkInteger(
-        'groupRekeyMs',
-        options.groupRekeyMs ?? HOUR_MS,
-        0,
-        MAX_INTERVAL_MS,
-      ),
-      pairwiseRekeyMs: checkInteger(
-        'pairwiseRekeyMs',
-        options.pairwiseRekeyMs ?? 0,
-        0,
-        MAX_INTERVAL_MS,
-      ),
+      maxStations: setting('maxStations', 1, MAX_AID),
+      groupRekeyMs: setting('groupRekeyMs', 0, MAX_INTERVAL_MS),
+      pairwiseRekeyMs: setting('pairwiseRekeyMs', 0, MAX_INTERVAL_MS),
     };
   }
 

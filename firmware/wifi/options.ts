@@ -28,6 +28,17 @@ export type PmfMode = (typeof PMF_MODES)[number];
 export const SAE_METHODS = ['both', 'hash-to-element', 'hunting-and-pecking'] as const;
 export type SaeMethod = (typeof SAE_METHODS)[number];
 
+/** The highest association id, and so the most stations that an access point can have. */
+export const MAX_AID = 2007;
+
+export const ACCESS_POINT_DEFAULTS = {
+  managementCipher: 'bip-cmac',
+  maxStations: 128,
+  groupRekeyMs: 3_600_000,
+  pairwiseRekeyMs: 0,
+  antiCloggingThreshold: 5,
+} as const;
+
 export interface NetworkOptions {
   /** 1 to 32 bytes. A string is taken as UTF-8. */
   readonly ssid: string | Uint8Array;
