@@ -67,7 +67,10 @@ class Line implements InputLine, OutputLine {
   }
 
   write(high: boolean): Promise<void> {
-    return new Promise((resolve) => resolve(this.#use((pin) => pin.writeSync(high ? 1 : 0))));
+    return new Promise((resolve) => {
+      this.#use((pin) => pin.writeSync(high ? 1 : 0));
+      resolve();
+    });
   }
 
   close(): Promise<void> {
