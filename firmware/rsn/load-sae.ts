@@ -6,7 +6,14 @@ export interface Sae {
   readonly SaeAccessPoint: typeof SaeAccessPoint;
 }
 
-/** Loads SAE on first use, so that a WPA2 network does not pay for the curve library. */
-export async function loadSae(): Promise<Sae> {
+let loading: Promise<Sae> | undefined;
+
+async function load(): Promise<Sae> {
   return { ...(await import('./sae-station.ts')), ...(await import('./sae-access-point.ts')) };
 }
+
+/**
+ * Loads SAE on first use, so that a WPA2 network does not pay for the curve library. Later calls
+ * do no I/O, which keeps a run on a fake clock repeatable.
+ */
+export const loadSae = (): Promise<Sae> => (loading ??= load());
