@@ -131,9 +131,10 @@ function refuseAuthentication(
     return sae && refuse(Status.invalidAkm, 'it authenticated with SAE but asks for WPA2');
   }
   if (!sae) {
-    // We cache no PMKs. This status makes the station drop its own and run SAE.
-    const status = asked.pmkids.length > 0 ? Status.invalidPmkid : Status.unsupportedAlgorithm;
-    return refuse(status, 'it asks for WPA3 but has not run SAE');
+    // We cache no PMKs. Status 53 makes the station drop its own and run SAE.
+    return asked.pmkids.length > 0
+      ? refuse(Status.invalidPmkid, 'it offers a cached key, and must run SAE again')
+      : refuse(Status.unsupportedAlgorithm, 'it asks for WPA3 but has not run SAE');
   }
   const bothCanHash = [policy.own, station].every(({ rsnx }) => announcesHashToElement(rsnx));
   return bothCanHash && !sae.hashToElement
