@@ -31,12 +31,23 @@ function frameMichael(key: Buffer, frame: Buffer, headerLength: number, mic: Buf
 function attachTkip(material: Buffer): DataCipherState {
   const transmitKey = material.subarray(TEMPORAL_KEY_LENGTH, TEMPORAL_KEY_LENGTH + MICHAEL_LENGTH);
   const receiveKey = material.subarray(-MICHAEL_LENGTH);
+  const phase1 = new Uint16Array(6);
   const mixed = new Uint16Array(6);
+  /** What `phase1` was mixed for. It holds for 65,536 frames from one transmitter. */
+  let mixedIv32 = -1;
+  let mixedAddress = -1;
   const seed = Buffer.alloc(16);
   const expected = Buffer.alloc(MICHAEL_LENGTH);
 
   function seedFor(frame: Buffer, tsc: number): Buffer {
-    mixPhase1(mixed, material, frame.subarray(Offset.address2), Math.floor(tsc / 0x10000));
+    const iv32 = Math.floor(tsc / 0x10000);
+    const address = frame.readUIntLE(Offset.address2, MAC_LENGTH);
+    if (iv32 !== mixedIv32 || address !== mixedAddress) {
+      mixPhase1(phase1, material, frame.subarray(Offset.address2), iv32);
+      mixedIv32 = iv32;
+      mixedAddress = address;
+    }
+    for (let i = 0; i < phase1.length; i++) mixed[i] = phase1[i]!;
     mixPhase2(seed, mixed, material, tsc % 0x10000);
     return seed;
   }
@@ -55,6 +66,7 @@ function attachTkip(material: Buffer): DataCipherState {
       return secretsEqual(expected, frame.subarray(-MICHAEL_LENGTH));
     },
     detach() {
+      phase1.fill(0);
       mixed.fill(0);
       wipe(seed, expected);
     },

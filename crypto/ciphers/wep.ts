@@ -8,26 +8,30 @@ import {
   MAX_FRAME_LENGTH,
 } from '../cipher.ts';
 import { wipe } from '../secret.ts';
-import { rc4 } from './rc4.ts';
+import { rc4Words } from './rc4.ts';
 
 const IV_LENGTH = 3;
 const HEADER_LENGTH = 4;
 export const ICV_LENGTH = 4;
 
-const scratch = Buffer.alloc(MAX_FRAME_LENGTH);
+// Shared by all keys: a frame's work never yields.
+const scratch = new Uint8Array(MAX_FRAME_LENGTH + ICV_LENGTH);
+const scratchWords = new DataView(scratch.buffer);
 
 /** Fills in the ICV that ends `body`, and encrypts both in place. */
 export function sealWithIcv(seed: Uint8Array, body: Buffer): void {
   const end = body.length - ICV_LENGTH;
-  body.writeUInt32LE(crc32(body.subarray(0, end)), end);
-  rc4(seed, body);
+  scratch.set(body);
+  scratchWords.setUint32(end, crc32(scratch.subarray(0, end)), true);
+  rc4Words(seed, scratchWords, body.length);
+  body.set(scratch.subarray(0, body.length));
 }
 
 export function openWithIcv(seed: Uint8Array, body: Buffer, plaintext: Buffer): boolean {
   scratch.set(body);
-  rc4(seed, scratch.subarray(0, body.length));
-  scratch.copy(plaintext);
-  return crc32(plaintext) === scratch.readUInt32LE(plaintext.length);
+  rc4Words(seed, scratchWords, body.length);
+  plaintext.set(scratch.subarray(0, plaintext.length));
+  return crc32(plaintext) === scratchWords.getUint32(plaintext.length, true);
 }
 
 function nextIv(iv: number): number {
