@@ -116,7 +116,9 @@ export function register(program: Command): void {
     .option('--pmk <hex>', 'a pairwise master key, for SAE, OWE and 802.1X', repeatable)
     .option('--tk <hex>', 'a pairwise or group temporal key, of any cipher', repeatable)
     .option('--wep-key <hex>', 'a WEP-40 or WEP-104 key, of any key id', repeatable)
-    .option('-o, --output <file>', 'write the frames as pcapng; - for standard output')
+    .option('-o, --output <file>', 'write the frames as pcapng; - for standard output', (path) =>
+      path === '/dev/stdout' ? STANDARD_STREAM : path,
+    )
     .option('--ethernet', 'with -o: write Ethernet frames, without duplicates')
     .option('--jsonl', 'print one JSON line for each protected frame')
     // A mistyped option is quoted, and its value may be a key.

@@ -1,6 +1,7 @@
 /** Why a frame stays encrypted. The earlier a cause stands here, the more the user can do about it. */
 export const CAUSES = {
   'wrong-passphrase': 'wrong passphrase: the handshake does not verify with any that was given',
+  'wrong-passphrase-or-ssid': 'wrong passphrase, or wrong --ssid: the handshake does not verify',
   'wrong-pmk': 'wrong PMK: the handshake does not verify with any --pmk',
   'wrong-wep-key': 'wrong WEP key: no --wep-key fits',
   'sae-needs-pmk': 'SAE needs the PMK (--pmk): a WPA3 password does not open a capture',

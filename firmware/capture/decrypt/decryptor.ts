@@ -153,7 +153,7 @@ export class Decryptor {
     };
     const whole = fragment ? this.#fragments.add(outcome, opened) : outcome.whole;
     if (!fragment) this.#fragments.pass(outcome);
-    if (whole) this.handshakes.onData(whole, headerLength(whole)!);
+    if (whole) this.handshakes.onData(whole);
   }
 
   #readPlain(
@@ -163,8 +163,9 @@ export class Decryptor {
   ): Promise<void> | undefined {
     const { head } = frame;
     const whole = isData(head) ? this.#wholeData(record, frame, header) : undefined;
-    this.#fragments.pass(outcomeOf(record, frame, undefined, whole));
-    if (whole) this.handshakes.onData(whole, headerLength(whole)!);
+    const damaged = whole !== undefined && frame.damaged;
+    this.#fragments.pass(outcomeOf(record, frame, undefined, damaged ? undefined : whole));
+    if (whole) this.handshakes.onData(whole, damaged);
     else if (isManagement(head)) this.handshakes.onManagement(frame, header);
 
     if (this.#foresight && this.handshakes.awaitsName && !this.handshakes.names.ahead) {
@@ -176,10 +177,11 @@ export class Decryptor {
   }
 
   #wholeData(record: CaptureRecord, frame: CapturedFrame, header: number): Buffer | undefined {
-    if (subtype(frame.head) & DataSubtype.noData || frame.cut || frame.damaged) return undefined;
+    if (subtype(frame.head) & DataSubtype.noData || frame.cut) return undefined;
     const { mpdu } = frame;
     if (mpdu.length <= header) return undefined;
     if (!isFragment(mpdu)) return mpdu;
+    if (frame.damaged) return undefined;
     return this.#fragments.join({ bytes: mpdu, headerLength: header }, record.timeNs);
   }
 

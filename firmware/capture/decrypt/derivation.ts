@@ -88,9 +88,10 @@ export class Derivation {
     if (!missing || exchange.suites.length === 0) return 'unsupported';
     const byPassphrase = usesPsk(exchange) && passphrases.length > 0;
     if (!byPassphrase && pmks.length === 0) return missing;
-    const named = ssids.length > 0 || this.#names.of(exchange.authenticator) !== undefined;
-    if (!named && (byPassphrase || exchange.transition)) return 'no-ssid';
-    return byPassphrase ? 'wrong-passphrase' : 'wrong-pmk';
+    const named = this.#names.of(exchange.authenticator) !== undefined;
+    if (!named && ssids.length === 0 && (byPassphrase || exchange.transition)) return 'no-ssid';
+    if (!byPassphrase) return 'wrong-pmk';
+    return named ? 'wrong-passphrase' : 'wrong-passphrase-or-ssid';
   }
 
   /** Each with an SSID, where the derivation has one in it. */

@@ -14,6 +14,7 @@ import {
 } from '../../../wire/ethernet.ts';
 import {
   address3,
+  headerLength,
   isAmsdu,
   receiver,
   Subtype,
@@ -78,15 +79,16 @@ export class Handshakes {
   }
 
   /** `whole` is a decrypted or unprotected data frame. */
-  onData(whole: Buffer, header: number): void {
+  onData(whole: Buffer, damaged = false): void {
+    const header = headerLength(whole)!;
     if (whole.length < header + SNAP_LENGTH) return;
     const outer = whole.readUInt16BE(header + SNAP_LENGTH - 2);
     if (outer !== ETHERTYPE_EAPOL && outer !== ETHERTYPE_TDLS && !isAmsdu(whole)) return;
     for (const ethernet of ethernetFrames(whole)) {
       const payload = ethernet.subarray(ETHERNET_HEADER_LENGTH);
       const type = etherType(ethernet);
-      if (type === ETHERTYPE_EAPOL) this.#onEapol(transmitter(whole), receiver(whole), payload);
-      else if (type === ETHERTYPE_TDLS) this.#onTdls(payload);
+      if (type === ETHERTYPE_EAPOL) this.#onEapol(whole, payload, damaged);
+      else if (type === ETHERTYPE_TDLS && !damaged) this.#onTdls(payload);
     }
   }
 
@@ -139,17 +141,19 @@ export class Handshakes {
     // A hidden network sends an empty name, or zeros.
     if (!ssid?.some(Boolean)) return;
     const known = bssid === undefined ? undefined : this.names.of(bssid);
-    if (known?.equals(ssid) || frame.damaged) return;
-    this.names.learn(bssid, ssid);
+    if (known?.equals(ssid)) return;
+    // From a damaged frame, it only serves as a guess.
+    this.names.learn(frame.damaged ? undefined : bssid, ssid);
     if (bssid !== undefined && this.networks.get(bssid)?.problem === 'no-ssid') this.retry();
   }
 
-  #onEapol(from: MacAddress, to: MacAddress, payload: Buffer): void {
+  #onEapol(frame: Buffer, payload: Buffer, damaged: boolean): void {
+    const [from, to] = [transmitter(frame), receiver(frame)];
     // Kept outside Buffer's pool, of which each message would keep a whole block alive.
     const message = parseEapolKey(copySecret(payload.subarray(0, MAX_MESSAGE_LENGTH)));
     if (!message || hasKeyInfo(message, KeyInfo.request)) return;
     const link = hasKeyInfo(message, KeyInfo.ack) ? this.#link(from, to) : this.#link(to, from);
-    link.onEapolKey(message);
+    link.onEapolKey(message, damaged);
     this.#noteProblem(link);
   }
 

@@ -53,7 +53,9 @@ export class Link {
     this.#context = context;
   }
 
-  onEapolKey(message: EapolKey): void {
+  /** A frame with a bad FCS may still verify, but if it does not, that proves nothing. */
+  onEapolKey(message: EapolKey, damaged: boolean): void {
+    const before = this.problem;
     const pairwise = hasKeyInfo(message, KeyInfo.pairwise);
     const signed = hasKeyInfo(message, KeyInfo.mic);
     if (hasKeyInfo(message, KeyInfo.ack)) {
@@ -65,6 +67,7 @@ export class Link {
       this.#setProblem('half-handshake');
       this.#match([message], this.#offers);
     }
+    if (damaged && this.problem) this.problem = before;
   }
 
   onAssociationRequest(elements: readonly Element[]): void {
@@ -93,7 +96,7 @@ export class Link {
     const gtk = readFastTransition(elements)?.gtk;
     const [session] = this.#sessions;
     if (!gtk || !session) return;
-    const wrapped = { iv: Buffer.alloc(0), data: gtk.wrapped } as EapolKey;
+    const wrapped = { iv: Buffer.alloc(0), data: gtk.wrapped };
     const plain = decryptKeyData(session.suite, session.ptk.kek, wrapped);
     if (plain) this.#addGroupKey(plain.subarray(0, gtk.length), gtk.index, this.#rsn?.groupCipher);
     wipe(plain);
@@ -156,7 +159,7 @@ export class Link {
     if (sessions.length === 0) {
       const cause = derivation.diagnose(exchange);
       // A passphrase that has fitted once is right, so this pair of messages is not.
-      const disproved = cause === 'wrong-passphrase' && this.#sessions.length > 0;
+      const disproved = cause.startsWith('wrong-passphrase') && this.#sessions.length > 0;
       if (!disproved && (belongTogether || !cause.startsWith('wrong-'))) this.problem = cause;
       return false;
     }

@@ -29,5 +29,14 @@ export function outcomeOf(
   result?: Result,
   whole?: Buffer,
 ): Outcome {
-  return { record, frame, result, plain: undefined, cipher: undefined, generation: 0, nonce: undefined, whole };
+  return {
+    record,
+    frame,
+    result,
+    plain: undefined,
+    cipher: undefined,
+    generation: 0,
+    nonce: undefined,
+    whole,
+  };
 }

@@ -97,7 +97,7 @@ export class EthernetPcapng extends Pcapng {
   readonly #duplicates = new Duplicates();
 
   write(outcome: Outcome): void {
- const { record, whole } = outcome;
+    const { record, whole } = outcome;
     if (!whole || this.#duplicates.isRepeat(whole, outcome)) return;
     for (const ethernet of ethernetFrames(whole)) {
       this.packet(LinkType.ethernet, record.timeNs, [ethernet]);

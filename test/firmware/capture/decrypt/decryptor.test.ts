@@ -171,6 +171,8 @@ test('a hidden network is named by a later frame, or by the user', async (t) => 
   const { network, station, messages, traffic } = await joined();
   const frames = [network.beacon(''), network.beacon('\0\0\0'), ...messages, ...traffic()];
   t.deepEqual((await decrypt(frames, KEYS)).causes, { 'no-ssid': 3 });
+  const misnamed = await decrypt(frames, { ...KEYS, ssids: [Buffer.from('Lab')] });
+  t.deepEqual(misnamed.causes, { 'wrong-passphrase-or-ssid': 3 });
   t.deepEqual((await decrypt([...frames, station.associationRequest()], KEYS)).bodies, THREE);
 });
 
@@ -334,6 +336,23 @@ test('four bytes that are no valid FCS are tried as one', async (t) => {
     Buffer.concat([frame, Buffer.alloc(4, 0xff)]),
   );
   t.deepEqual((await decrypt(frames, KEYS)).bodies, THREE);
+});
+
+test('a bad FCS spoils only what does not verify, and never blames the passphrase', async (t) => {
+  const { network, start, messages, traffic } = await joined();
+  const radiotap = changed(buildRadiotap({ channel: 1 }), 8, 0x10);
+  const withZeroFcs = (frames) =>
+    scratch(
+      toPcap(
+        frames.map((frame) => Buffer.concat([radiotap, frame, Buffer.alloc(4)])),
+        LinkType.radiotap,
+      ),
+    );
+  const frames = traffic();
+  const run = await decrypt(withZeroFcs([...start, ...frames, changed(frames[0], -1, 1)]), KEYS);
+  t.deepEqual(run.results, ['ok', 'ok', 'ok', 'bad-fcs']);
+  const spoiled = withZeroFcs([messages[0], changed(messages[1], 60, 1)]);
+  t.deepEqual((await decrypt(spoiled, { pmks: [network.pmk] })).causes, {});
 });
 
 test('a flood of other stations does not push out a link that is in use', async (t) => {
