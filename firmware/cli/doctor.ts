@@ -16,6 +16,7 @@ import {
   isFailure,
   ok,
   skip,
+  warn,
 } from '../doctor/finding.ts';
 import { configOption } from './config-option.ts';
 import { EXIT_FAILURE, examples } from './usage.ts';
@@ -51,6 +52,16 @@ function readConfig(path: string, named: boolean): { config?: Config; finding: F
   }
 }
 
+/** A secret that we cannot get only warns: the daemon's user and environment may differ from ours. */
+function configWarnings({ path }: Config): Finding[] {
+  try {
+    const { warnings } = loadConfig(path, { needsNetwork: false });
+    return warnings.map((warning) => adviceIn('warn', 'config', warning, 'correct the file'));
+  } catch (error) {
+    return [warn('config', messageOf(error), 'see that the daemon can get this secret')];
+  }
+}
+
 function chooseRadio(configured: RadioConfig, options: Options, command: Command): RadioConfig {
   const { board, transport, port } = options;
   // The file's settings were written for its own board.
@@ -76,8 +87,7 @@ async function run(options: Options, command: Command): Promise<void> {
   const { config, finding } = readConfig(options.config, named);
   const radio = chooseRadio(config?.radio ?? {}, options, command);
   report(finding);
-  for (const warning of config?.warnings ?? [])
-    report(adviceIn('warn', 'config', warning, 'remove it'));
+  if (config) configWarnings(config).forEach(report);
   if (!isFailure(finding)) {
     const ownPort = options.port !== undefined && options.port !== config?.radio.port;
     for await (const next of examine({ config, radio, ownPort })) report(next);

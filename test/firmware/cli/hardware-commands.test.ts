@@ -1,5 +1,6 @@
 /** `wavekey boards` and `wavekey doctor`, as built. */
 import { execFile } from 'node:child_process';
+import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { MODULE_PROFILES } from '../../../boards/modules.ts';
@@ -69,6 +70,25 @@ test.serial('doctor stops at a bad or missing file, and refuses bad usage', asyn
   t.like(JSON.parse((await doctor('-c', 'absent.toml', '--json')).stdout), { ok: false });
   t.like(await doctor('-c', 'good.toml', '--board', 'esp8266'), { status: 2, stdout: '' });
 });
+
+testUnless(missingRoot(), missingCommands('unshare'))(
+  'doctor warns of a secret that is exposed or absent',
+  async (t) => {
+    const text = (secret) =>
+      `socket = "s"\nradio.port = "/absent"\nnetwork = [{ ssid = "x", ${secret} }]`;
+    const root = fakeRoot(t, {
+      a: text('passphrase = "open sesame"'),
+      b: text('passphrase_file = "gone"'),
+    });
+    chmodSync(join(root, 'a'), 0o644);
+    const doctor = async (file) =>
+      (await run(['unshare', '-n', ...WAVEKEY, 'doctor', '-c', file], root)).stdout;
+    const exposed = await doctor('a');
+    t.regex(exposed, /^warn +config .*\n +fix: .*chmod/m);
+    t.notRegex(exposed, /sesame/);
+    t.regex(await doctor('b'), /^warn +config +b:3: .*no such file/m);
+  },
+);
 
 const isolated = testUnless(missingCModule(), missingRoot(), missingCommands('unshare', 'setpriv'));
 
