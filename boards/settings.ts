@@ -124,7 +124,7 @@ const BOARD_RULES: Record<keyof BoardSettings, Rule> = {
 export const RADIO_RULES: Readonly<Record<string, Rule>> = { board: TEXT, ...BOARD_RULES };
 export const PROFILE_RULES: Readonly<Record<string, Rule>> = {
   base: TEXT,
-  description: TEXT,
+  description: matching(/^\P{Cc}*$/u, 'one line of text'),
   ...BOARD_RULES,
 };
 

@@ -102,7 +102,7 @@ function describeModule(name: string, transports: readonly TransportName[]): Out
 function describeConfigured(radio: RadioConfig): Output {
   const board = resolveBoard(radio);
   const { transport, port } = board.link;
-  const heading = `${board.name}: ${board.description}; transport ${transport}, port ${port}`;
+  const heading = `${board.name}: ${escapeText(board.description)}; transport ${transport}, port ${port}`;
   return { json: withWiring(board), text: `${heading}\n\n${formatWiring(board)}` };
 }
 

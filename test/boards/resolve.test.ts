@@ -49,6 +49,12 @@ test('on another GPIO chip, the rules of the header do not apply', (t) => {
 
 const hat = (profile) => ({ board: 'hat', profiles: { hat: profile } });
 
+test('a description may be empty, or hold a joined emoji', (t) => {
+  for (const description of ['', '\u{1f469}\u200d\u{1f4bb}']) {
+    t.is(resolveBoard(hat({ description })).description, description);
+  }
+});
+
 for (const [path, message, config] of [
   ['radio.board', /esp32-c3, .*not "esp32c3"/, { board: 'esp32c3' }],
   ['radio.board', /not "constructor"/, { board: 'constructor' }],
