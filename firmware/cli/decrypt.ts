@@ -79,7 +79,7 @@ async function decrypt(file: string, options: Options, command: Command): Promis
   checkOutputs(options, refuse);
 
   // The default pool holds five frames, and each new one is work for the collector.
-  Buffer.poolSize = 128 << 10;
+  Buffer.poolSize = 64 << 10;
   const source = new Source(file);
   const Pcapng = options.ethernet ? EthernetPcapng : WirelessPcapng;
   const pcapng =
@@ -90,7 +90,6 @@ async function decrypt(file: string, options: Options, command: Command): Promis
   const terminal = lines && process.stdout.isTTY ? undefined : process.stderr;
   const progress = new Progress(terminal, source.seekable ? source.stats.size : undefined);
   const report = await decryptCapture(source, keys, outputs, progress);
-  pcapng?.sink.close();
   source.close();
 
   const summary = summaryLines(report);

@@ -3,6 +3,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { median, row } from './rows.js';
 
 const ROOT = join(import.meta.dirname, '../..');
 const FRAMES = 100_000;
@@ -54,15 +55,6 @@ function prepare(directory, cipher, frames, output) {
   };
 }
 
-const median = (runs, field) =>
-  runs.map((run) => run[field]).sort((a, b) => a - b)[runs.length >> 1];
-
-function row(name, exact, unit, limit) {
-  const value = Number(exact.toPrecision(3));
-  if (limit === undefined) return { name, value, unit, target: null, met: null };
-  return { name, value, unit, target: `< ${Number(limit.toPrecision(3))}`, met: exact < limit };
-}
-
 function measureCipher(directory, cipher) {
   const output = join(directory, 'plain');
   const { wavekey, airdecap } = prepare(directory, cipher, FRAMES, output);
@@ -73,12 +65,19 @@ function measureCipher(directory, cipher) {
   }
   const large = prepare(directory, cipher, 10 * FRAMES, output).wavekey();
   const name = `decrypt 100,000 ${cipher.toUpperCase()} frames`;
-  const memory = median(ours, 'megabytes');
+  const baseline = row(`${name}: airdecap-ng`, median(theirs.map((run) => run.seconds)), 's');
+  const memory = median(ours.map((run) => run.megabytes));
   return [
-    row(`${name}: airdecap-ng`, median(theirs, 'seconds'), 's'),
-    row(name, median(ours, 'seconds'), 's', median(theirs, 'seconds')),
-    row(`${name}: peak memory`, memory, 'MB', MEMORY_LIMIT_MB),
-    row(`${name}: peak memory at ten times the size`, large.megabytes, 'MB', GROWTH_LIMIT * memory),
+    baseline,
+    row(name, median(ours.map((run) => run.seconds)), 's', '<', baseline.value),
+    row(`${name}: peak memory`, memory, 'MB', '<', MEMORY_LIMIT_MB),
+    row(
+      `${name}: peak memory at ten times the size`,
+      large.megabytes,
+      'MB',
+      '<=',
+      Math.round(GROWTH_LIMIT * memory),
+    ),
   ];
 }
 

@@ -148,7 +148,7 @@ export class Decryptor {
       plain: checked.bytes,
       cipher: decapped.key.cipher.name,
       generation: decapped.generation,
-      nonce: decapped.pn ?? frame.head.readUInt32LE(header),
+      nonce: decapped.pn ?? frame.head.readUIntBE(header, KEY_ID_OFFSET),
       whole: fragment || !isData(bytes) ? undefined : checked.bytes,
     };
     const whole = fragment ? this.#fragments.add(outcome, opened) : outcome.whole;

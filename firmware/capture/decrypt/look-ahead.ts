@@ -1,4 +1,4 @@
-/** Reads a file to its end, once and only on demand, for names and group keys that come late. */
+/** Reads ahead in a file, once and only as far as it must, for names and group keys that come late. */
 import { CaptureFormatError, type CaptureRecord } from '../../../wire/capture/record.ts';
 import { CapturedFrame, isWireless } from '../../../wire/capture/link-layer.ts';
 import { headerLength, isData, isGroupAddressed, transmitter } from '../../../wire/header.ts';
@@ -30,21 +30,29 @@ function isBulk(record: CaptureRecord): boolean {
 }
 
 export class LookAhead implements Foresight {
-  readonly #source: Source;
-  readonly #keys: UserKeys;
+  readonly #decryptor: Decryptor;
+  readonly #reader: CaptureReader;
+  readonly #batches: AsyncGenerator<Iterable<CaptureRecord>>;
   readonly #onProgress: (bytesRead: number) => void;
-  /** By sender and key id: the first key that came after each run of frames without one. */
+  /** By sender and key id: whether a frame has failed since the last key came. */
+  readonly #wanted = new RecentMap<string, { missed: boolean }>(MAX_LATE_KEYS);
+  /** Likewise: the first key that came after each run of such frames. */
   readonly #lateKeys = new Map<string, LateKey[]>();
-  #pass: Promise<Names> | undefined;
+  #keyCount = 0;
+  #frame = 0;
+  #ended = false;
 
   constructor(source: Source, keys: UserKeys, onProgress: (bytesRead: number) => void) {
-    this.#source = source;
-    this.#keys = keys;
+    this.#decryptor = new Decryptor(keys, (outcome) => this.#onOutcome(outcome));
+    this.#decryptor.handshakes.onGroupKey = (sender, key) => this.#onGroupKey(sender, key);
+    this.#reader = new CaptureReader(source);
+    this.#batches = this.#reader.batches();
     this.#onProgress = onProgress;
   }
 
-  names(): Promise<Names> {
-    return (this.#pass ??= this.#scan());
+  async names(): Promise<Names> {
+    while (!this.#ended) await this.#advance();
+    return this.#decryptor.handshakes.names;
   }
 
   async groupKeyAfter(
@@ -52,44 +60,46 @@ export class LookAhead implements Foresight {
     sender: MacAddress,
     index: number,
   ): Promise<CandidateKey | undefined> {
-    await this.names();
-    return this.#lateKeys.get(`${sender} ${index}`)?.find((late) => late.frame > frame)?.key;
+    for (;;) {
+      const late = this.#lateKeys.get(`${sender} ${index}`)?.find((each) => each.frame > frame);
+      if (late !== undefined || this.#ended) return late?.key;
+      await this.#advance();
+    }
   }
 
-  async #scan(): Promise<Names> {
-    const wanted = new RecentMap<string, { missed: boolean }>(MAX_LATE_KEYS);
-    const onOutcome = ({ frame, result, plain }: Outcome): void => {
-      const header = frame && headerLength(frame.head);
-      if (!result || plain || header === undefined || !isGroupAddressed(frame!.head)) return;
-      const id = `${transmitter(frame!.head)} ${keyIdOf(frame!.head, header)}`;
-      wanted.ensure(id, () => ({ missed: true })).missed = true;
-    };
-    const decryptor = new Decryptor(this.#keys, onOutcome);
-    let frame = 0;
-    let kept = 0;
-    decryptor.handshakes.onGroupKey = (sender, key) => {
-      // Frames that wait behind a fragment count as missed too.
-      decryptor.finish();
-      const id = `${sender} ${key.index!}`;
-      const state = wanted.get(id);
-      if (!state?.missed || kept++ >= MAX_LATE_KEYS) return;
-      state.missed = false;
-      this.#lateKeys.set(id, [...(this.#lateKeys.get(id) ?? []), { frame, key: key.copy() }]);
-    };
-
-    const reader = new CaptureReader(this.#source);
+  async #advance(): Promise<void> {
     try {
-      for await (const batch of reader.batches()) {
-        for (const record of batch) {
-          frame = record.number;
-          if (isWireless(record.linkType) && !isBulk(record)) await decryptor.read(record);
-        }
-        this.#onProgress(reader.bytesRead);
+      const batch = await this.#batches.next();
+      this.#ended = batch.done === true;
+      for (const record of batch.done ? [] : batch.value) {
+        this.#frame = record.number;
+        if (isWireless(record.linkType) && !isBulk(record)) await this.#decryptor.read(record);
       }
     } catch (error) {
       // The main pass reports it on getting there.
       if (!(error instanceof CaptureFormatError)) throw error;
+      this.#ended = true;
     }
-    return decryptor.handshakes.names;
+    this.#onProgress(this.#reader.bytesRead);
+  }
+
+  #onOutcome({ frame, result, plain }: Outcome): void {
+    if (!frame || !result || plain) return;
+    const header = headerLength(frame.head);
+    if (header === undefined || !isGroupAddressed(frame.head)) return;
+    const id = `${transmitter(frame.head)} ${keyIdOf(frame.head, header)}`;
+    this.#wanted.ensure(id, () => ({ missed: true })).missed = true;
+  }
+
+  #onGroupKey(sender: MacAddress, key: CandidateKey): void {
+    // Frames that wait behind a fragment may have failed too.
+    this.#decryptor.finish();
+    const id = `${sender} ${key.index!}`;
+    const state = this.#wanted.get(id);
+    if (!state?.missed || this.#keyCount === MAX_LATE_KEYS) return;
+    state.missed = false;
+    this.#keyCount++;
+    const late = { frame: this.#frame, key: key.copy() };
+    this.#lateKeys.set(id, [...(this.#lateKeys.get(id) ?? []), late]);
   }
 }

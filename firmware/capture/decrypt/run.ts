@@ -46,10 +46,6 @@ export async function decryptCapture(
     for (const output of outputs) output.write(outcome);
   }
 
-  async function flush(): Promise<void> {
-    for (const { sink } of outputs) await sink.flush();
-  }
-
   async function readAll(): Promise<void> {
     let foreignType: number | undefined;
     for await (const batch of reader.batches()) {
@@ -64,7 +60,7 @@ export async function decryptCapture(
           counts.add('foreign');
         }
       }
-      await flush();
+      for (const { sink } of outputs) await sink.flush();
       progress?.show('Decrypting', reader.bytesRead);
     }
     decryptor.finish();
@@ -82,8 +78,10 @@ export async function decryptCapture(
   } finally {
     progress?.clear();
   }
-  for (const output of outputs) output.finish?.();
-  await flush();
+  for (const output of outputs) {
+    output.finish?.();
+    await output.sink.close();
+  }
 
   return {
     frames: counts.get('frames'),

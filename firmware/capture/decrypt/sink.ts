@@ -1,16 +1,21 @@
-/** Gathers output in one buffer, and writes it to a file or to standard output on `flush`. */
-import { closeSync, fstatSync, statSync, writeSync } from 'node:fs';
+/** Gathers output in one buffer while the other is written, to a file or to standard output. */
+import { closeSync, fstatSync, statSync, writeFile } from 'node:fs';
 import { WavekeyError } from '../../../crypto/errors.ts';
 import { escapeText } from '../../../wire/ssid.ts';
 import { createPrivateFile, systemMessage } from '../private-file.ts';
 import { type Source, STANDARD_STREAM } from './source.ts';
+
+const BUFFER_LENGTH = 1 << 20;
 
 export class Sink {
   /** Safe to print. */
   readonly name: string;
   readonly #path: string;
   #fd: number | undefined;
-  #buffer = Buffer.allocUnsafe(512 << 10);
+  #buffer = Buffer.allocUnsafe(BUFFER_LENGTH);
+  #spare = Buffer.allocUnsafe(BUFFER_LENGTH);
+  /** Gives the error, if the write fails. */
+  #writing: Promise<unknown> | undefined;
   #length = 0;
 
   /** The file is created by the first bytes, so an input that is refused leaves it alone. */
@@ -42,28 +47,37 @@ export class Sink {
     this.reserve(bytes.length).set(bytes);
   }
 
+  /** Starts to write what has gathered, once the last write is through. */
   async flush(): Promise<void> {
+    await this.#settle();
+    if (this.#length === 0) return;
     const bytes = this.#buffer.subarray(0, this.#length);
+    [this.#buffer, this.#spare] = [this.#spare, this.#buffer];
     this.#length = 0;
-    if (bytes.length === 0) return;
-    if (this.#path === STANDARD_STREAM) {
-      await new Promise((resolve) => process.stdout.write(bytes, resolve));
-      return;
-    }
     try {
-      this.#fd ??= createPrivateFile(this.#path);
-      for (let at = 0; at < bytes.length;) at += writeSync(this.#fd, bytes, at);
+      if (this.#path !== STANDARD_STREAM) this.#fd ??= createPrivateFile(this.#path);
     } catch (error) {
       throw this.#unwritable(systemMessage(error));
     }
+    this.#writing = new Promise((resolve) => {
+      if (this.#fd === undefined) process.stdout.write(bytes, resolve);
+      else writeFile(this.#fd, bytes, resolve);
+    });
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    await this.flush();
+    await this.#settle();
     try {
       if (this.#fd !== undefined) closeSync(this.#fd);
     } catch (error) {
       throw this.#unwritable(systemMessage(error));
     }
+  }
+
+  async #settle(): Promise<void> {
+    const error = await this.#writing;
+    if (error) throw this.#unwritable(systemMessage(error));
   }
 
   #unwritable(cause: string): WavekeyError {

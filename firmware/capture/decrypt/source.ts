@@ -1,6 +1,7 @@
 /** The bytes of a capture: from a file, a pipe or standard input, and through gzip if need be. */
-import { closeSync, fstatSync, openSync, readSync, type Stats } from 'node:fs';
+import { closeSync, fstatSync, openSync, read, readSync, type Stats } from 'node:fs';
 import { isatty } from 'node:tty';
+import { promisify } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
 import { CaptureParser } from '../../../wire/capture/parser.ts';
@@ -51,10 +52,13 @@ export class Source {
     if (this.#fd !== 0) closeSync(this.#fd);
   }
 
-  *#read(): Generator<Buffer> {
+  async *#read(): AsyncGenerator<Buffer> {
     const buffer = Buffer.allocUnsafe(CHUNK_LENGTH);
     for (let position = 0; ;) {
-      const length = readSync(this.#fd, buffer, 0, buffer.length, this.seekable ? position : null);
+      // A pipe must not stop the thread that finishes our writes.
+      const length = this.seekable
+        ? readSync(this.#fd, buffer, 0, buffer.length, position)
+        : (await promisify(read)(this.#fd, buffer, 0, buffer.length, null)).bytesRead;
       if (length === 0) return;
       position += length;
       yield buffer.subarray(0, length);

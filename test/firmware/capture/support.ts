@@ -66,7 +66,6 @@ export async function decrypt(capture, keys) {
     };
   } finally {
     source.close();
-    for (const { sink } of outputs) sink.close();
   }
 }
 
