@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Command } from 'commander';
 import { WavekeyError } from '../../crypto/errors.ts';
 import type { Config } from '../config/config.ts';
-import { loadConfig } from '../config/load.ts';
+import { keepHeapSmall } from '../daemon/memory.ts';
 import { configOption } from './config-option.ts';
 import { examples } from './usage.ts';
 
@@ -39,6 +39,9 @@ export function register(program: Command): void {
       ),
     )
     .action(async (options: { config: string; trace?: string }) => {
+      // First, since loading the rest is enough to grow the heap.
+      keepHeapSmall();
+      const { loadConfig } = await import('../config/load.ts');
       const config = loadConfig(options.config);
       if (options.trace !== undefined) checkTracePath(options.trace, config);
       const { runDaemon } = await import('../daemon/process.ts');

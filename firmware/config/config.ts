@@ -5,6 +5,7 @@ import type { Role } from '../../hal/radio.ts';
 import type { AccessPointOptions, NetworkOptions } from '../wifi/options.ts';
 
 export const CONFIG_VERSION = 1;
+export const DEFAULT_CONFIG_PATH = '/etc/wavekey/wavekey.toml';
 
 /** Where a secret comes from, without the secret. */
 export interface SecretSource {

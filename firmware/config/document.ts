@@ -18,6 +18,7 @@ function holds(root: unknown, path: SettingPath): boolean {
 
 function syntaxHint(line: string, reason: string): string {
   if (/=\s*[“”„‘’]/.test(line)) return ': use straight quotes (")';
+  if (line.includes('\u00a0')) return ': the line holds a no-break space';
   if (reason.includes('escape')) return `: put text with a backslash in 'single quotes'`;
   if (reason.includes('redefine')) {
     return /^\s*\[/.test(line) ? '' : ': each network starts with its own [[network]]';

@@ -6,8 +6,18 @@ import type { Role } from '../../hal/radio.ts';
 import { isInterfaceName } from '../../hal/tap.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { MIN_FRAGMENT_THRESHOLD } from '../wifi/datapath/fragmentation.ts';
-import { MANAGEMENT_CIPHERS, type NetworkOptions } from '../wifi/options.ts';
-import { type AccessPointSettings, CONFIG_VERSION, type Config } from './config.ts';
+import {
+  ACCESS_POINT_DEFAULTS,
+  MANAGEMENT_CIPHERS,
+  MAX_AID,
+  type NetworkOptions,
+} from '../wifi/options.ts';
+import {
+  type AccessPointSettings,
+  CONFIG_VERSION,
+  type Config,
+  DEFAULT_CONFIG_PATH,
+} from './config.ts';
 import { ConfigDocument } from './document.ts';
 import { checkNames } from './names.ts';
 import { readNetwork } from './network.ts';
@@ -16,13 +26,10 @@ import { SecretReader, worldReadableWarning } from './secrets.ts';
 import { Section } from './section.ts';
 import { type TextFile, readTextFile } from './text-file.ts';
 
-export const DEFAULT_CONFIG_PATH = '/etc/wavekey/wavekey.toml';
-
 export const DEFAULT_INTERFACE = 'wk0';
 const DEFAULT_CHANNEL = 6;
 const LAST_CHANNEL = 196;
 const MAX_NETWORKS = 64;
-const MAX_STATIONS = 2007;
 const MAX_FRAGMENT_THRESHOLD = 2346;
 /** Two weeks, well within what a timer can count. */
 const MAX_REKEY_SECONDS = 14 * 24 * 3600;
@@ -85,12 +92,15 @@ function readAccessPoint(section: Section): AccessPointSettings {
     const seconds = section.integer(name, 0, MAX_REKEY_SECONDS);
     return seconds === undefined ? undefined : seconds * 1000;
   };
+  const defaults = ACCESS_POINT_DEFAULTS;
   return {
-    managementCipher: section.choice('management_cipher', MANAGEMENT_CIPHERS) ?? 'bip-cmac',
-    maxStations: section.integer('max_stations', 1, MAX_STATIONS) ?? 128,
-    groupRekeyMs: milliseconds('group_rekey_seconds') ?? 3_600_000,
-    pairwiseRekeyMs: milliseconds('pairwise_rekey_seconds') ?? 0,
-    antiCloggingThreshold: section.integer('anti_clogging_threshold', 0, 64) ?? 5,
+    managementCipher:
+      section.choice('management_cipher', MANAGEMENT_CIPHERS) ?? defaults.managementCipher,
+    maxStations: section.integer('max_stations', 1, MAX_AID) ?? defaults.maxStations,
+    groupRekeyMs: milliseconds('group_rekey_seconds') ?? defaults.groupRekeyMs,
+    pairwiseRekeyMs: milliseconds('pairwise_rekey_seconds') ?? defaults.pairwiseRekeyMs,
+    antiCloggingThreshold:
+      section.integer('anti_clogging_threshold', 0, 64) ?? defaults.antiCloggingThreshold,
   };
 }
 
@@ -141,6 +151,13 @@ export function parseConfig(path: string, file: TextFile, options: LoadOptions =
   if (file.worldReadable && secrets.sources.some(({ kind }) => kind === 'inline')) {
     warnings.unshift(worldReadableWarning(path));
   }
+  settings.networks.forEach(({ ssid, passphrase }, i) => {
+    if (![ssid, passphrase].some((text) => typeof text === 'string' && text.includes('\u00a0')))
+      return;
+    warnings.push(
+      `the ssid or passphrase of network ${i + 1} holds a no-break space, not a plain one`,
+    );
+  });
   if (role === 'station' && top.has('access_point')) {
     warnings.push('[access_point] has no effect without role = "access-point"');
   }

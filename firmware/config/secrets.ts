@@ -8,9 +8,6 @@ import { type TextFile, readTextFile } from './text-file.ts';
 
 export const secretForms = (name: string): string[] => [name, `${name}_file`, `${name}_env`];
 
-/** Editors and `echo` end a file with a line break, which is no part of the secret. */
-export const withoutLineEnd = (text: string): string => text.replace(/\n+$/, '');
-
 export function worldReadableWarning(path: string): string {
   return `${escapeText(path)} holds a secret and every user can read it: run chmod o-r on it`;
 }
@@ -66,8 +63,8 @@ export class SecretReader {
       const shown = looksLikePath(name) ? escapeText(path) : `the file that ${setting} names`;
       throw section.error(setting, `cannot read ${shown}: ${messageOf(error)}`);
     }
-    const text = withoutLineEnd(file.text);
-    if (text === '' || text.includes('\n')) {
+    const [text, ...more] = file.text.split('\n').filter((line) => line.trim() !== '');
+    if (text === undefined || more.length > 0) {
       throw section.error(setting, `${escapeText(path)} must hold the secret alone, on one line`);
     }
     if (file.worldReadable) this.warnings.add(worldReadableWarning(path));

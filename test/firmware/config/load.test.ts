@@ -166,7 +166,7 @@ for (const [text, message] of MISTAKES) {
 
 test('secrets come from a file beside the configuration, or from the environment', (t) => {
   const { write } = scratch(t);
-  const secret = write('home.secret', `${SECRET}\n`);
+  const secret = write('home.secret', `${SECRET}\n \n`);
   const path = write(
     'w.toml',
     `[[network]]\nssid = "a"\npassphrase_file = "home.secret"\n[[network]]\nssid = "b"\npassphrase_env = "WIFI"`,
@@ -195,6 +195,10 @@ test('a world-readable file with a passphrase in it gets a warning', (t) => {
   const { write } = scratch(t);
   t.regex(loadConfig(write('a.toml', NETWORK, 0o644)).warnings[0], /a.toml holds a secret/);
   t.deepEqual(loadConfig(write('b.toml', NETWORK, 0o640)).warnings, []);
+});
+
+test('a no-break space, as copied from a web page, gets a warning', (t) => {
+  t.regex(parse(NETWORK.replace('Home', 'My\u00a0Home')).warnings[0], /network 1 .*no-break space/);
 });
 
 const utf16 = (text) => Buffer.from(text, 'utf16le');

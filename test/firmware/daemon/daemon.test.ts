@@ -115,6 +115,14 @@ test('stopping says goodbye, empties the slots and leaves no timer', async (t) =
   t.is(clock.pendingTimers, 0);
 });
 
+test('a module that hangs does not keep it from stopping', async (t) => {
+  const { clock, ap, station } = await joined(t);
+  for (const node of [station, ap]) {
+    node.radio.hang();
+    await t.notThrowsAsync(clock.run(node.stop(), 10_000));
+  }
+});
+
 test('it stops at any moment of its start', async (t) => {
   for (const delayMs of [0, 1, 2, 3, 5, 8, 50, 150, 250]) {
     const { clock, air } = newAir();
