@@ -1,6 +1,5 @@
 /** Takes one frame at a time to the radio: sequence number, enmic, fragments, encap. */
 import type { TxFrame } from '../../../crypto/driver.ts';
-import type { Key } from '../../../crypto/key.ts';
 import type { PlainFrame } from '../../../crypto/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { Radio } from '../../../hal/radio.ts';

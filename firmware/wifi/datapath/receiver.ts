@@ -162,7 +162,7 @@ export class Receiver {
   #management(frame: ReceivedFrame, header: number, peer: Peer | undefined): RxDrop | undefined {
     const { bytes, channel, signalDbm } = frame;
     const group = isGroupAddressed(bytes);
-    if (isProtected(bytes) && !peer?.pmf) return 'bad-format';
+    if (isProtected(bytes) && !peer?.pmf) return peer ? 'bad-format' : 'no-key';
     const guarded = peer?.pmf === true && (isProtected(bytes) || isRobust(bytes, header));
     // Until the handshake is over there is no key, and the peer may still send us away.
     const needsProtection = guarded && (peer.authorized || !isFarewell(bytes));
