@@ -1,0 +1,64 @@
+/** `npm run soak -- --rules`: in a copy of the tree, each rule's tests run without its guard. */
+import { spawnSync } from 'node:child_process';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { inScratchPackage, ROOT } from '../scratch.ts';
+import { mutate } from './mutate.ts';
+import { RULE_GUARDS } from './rules.ts';
+
+const COPIED = ['wire', 'crypto', 'hal', 'firmware', 'test', 'ava.config.js', 'tsconfig.json'];
+const AVA = join(ROOT, 'node_modules/.bin/ava');
+
+/** The files of `npm test` that have a test for one of these rules. */
+export function testFilesFor(rules, root = ROOT) {
+  const title = new RegExp(`['"\`]rule (${rules.join('|')}): `);
+  return readdirSync(join(root, 'test'), { recursive: true })
+    .filter((file) => file.endsWith('.test.ts') && !file.startsWith('hil/'))
+    .map((file) => join('test', file))
+    .filter((file) => title.test(readFileSync(join(root, file), 'utf8')));
+}
+
+/** Only a test with the rule's title counts as failed: a file that does not load proves nothing. */
+function runTests(directory, rules) {
+  const matches = rules.flatMap((rule) => ['--match', `rule ${rule}: *`]);
+  const args = [AVA, '--tap', ...matches, ...testFilesFor(rules, directory)];
+  const { status, stdout } = spawnSync(process.execPath, args, {
+    cwd: directory,
+    encoding: 'utf8',
+  });
+  const failed = [...stdout.matchAll(/^not ok \d+ - .*?(rule \d+: .*)$/gm)].map(
+    (match) => match[1],
+  );
+  return { status, stdout, failed };
+}
+
+function runWithout(directory, { rule, edits }) {
+  const originals = new Map(
+    edits.map(({ file }) => [file, readFileSync(join(directory, file), 'utf8')]),
+  );
+  for (const [file, text] of originals)
+    writeFileSync(join(directory, file), mutate(file, text, edits));
+  const result = runTests(directory, [rule]);
+  for (const [file, text] of originals) writeFileSync(join(directory, file), text);
+  return result;
+}
+
+export function checkRuleTests() {
+  return inScratchPackage((directory) => {
+    for (const path of COPIED) cpSync(join(ROOT, path), join(directory, path), { recursive: true });
+    const intact = runTests(directory, [...new Set(RULE_GUARDS.map(({ rule }) => rule))]);
+    if (intact.status !== 0) {
+      console.log(`${intact.stdout}\nThe tests of the rules fail with every guard in place.`);
+      return false;
+    }
+    let survivors = 0;
+    for (const guard of RULE_GUARDS) {
+      const [title] = runWithout(directory, guard).failed;
+      if (!title) survivors++;
+      console.log(`${title ? 'caught  ' : 'SURVIVED'}  rule ${guard.rule}, ${guard.name}`);
+      if (title) console.log(`          by "${title}"`);
+    }
+    console.log(`${RULE_GUARDS.length - survivors} of ${RULE_GUARDS.length} mutants caught`);
+    return survivors === 0;
+  });
+}

@@ -1,0 +1,89 @@
+/** The guards of the defensive rules in docs/security.md, each as the edits that take it out. */
+import { NO_GENERATION_CHECK, NO_REINSTALL_GUARD, PLAINTEXT_LET_IN } from './guards.ts';
+import { edit } from './mutate.ts';
+
+const AMSDU = 'firmware/wifi/datapath/amsdu.ts';
+const DECAP = 'crypto/decap.ts';
+const MANAGEMENT = 'firmware/wifi/peer-management.ts';
+const PLACEMENT = 'crypto/placement.ts';
+const REASSEMBLY = 'firmware/wifi/reassembly.ts';
+const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
+const SUPPLICANT = 'firmware/rsn/supplicant.ts';
+
+const never = (file, condition) => edit(file, condition, 'false');
+const without = (file, statement) => edit(file, statement, ';');
+
+export const RULE_GUARDS = [
+  [1, 'an identical key changes nothing', NO_REINSTALL_GUARD],
+  [2, 'a repeated message 3', edit(SUPPLICANT, 'if (fresh) await', 'if (true) await')],
+  [2, 'a repeated group key', never(SUPPLICANT, 'this.#groupKeysSeen.includes(hash)')],
+  [
+    3,
+    'an all-zero key',
+    edit('crypto/key-spec.ts', '!isStatic(cipher) && material', 'false && material'),
+  ],
+  [3, 'a nonce is used up by message 3', without(SUPPLICANT, 'this.#snonce = undefined;')],
+  [
+    4,
+    "the key table's cipher",
+    never('crypto/key-lifecycle.ts', 'key.state && key.cipher !== cipher'),
+  ],
+  [4, "message 3's cipher", never(SUPPLICANT, 'key.keyLength !== this.tkLength')],
+  [5, 'one key generation', never(REASSEMBLY, 'next.generation !== last.generation')],
+  [6, 'consecutive PNs', edit(REASSEMBLY, 'next.pn === last.pn + 1', 'true')],
+  [7, 'expiry', without(REASSEMBLY, 'this.expire(now);')],
+  [7, 'the bound', never(REASSEMBLY, 'this.#partial.size === MAX_PARTIAL_FRAMES')],
+  [7, 'the end of the association', without(MANAGEMENT, 'peer.reassembly.expire(Infinity);')],
+  [7, 'fragments to a group', never(REASSEMBLY, 'isGroupAddressed(bytes)')],
+  [8, 'a SNAP header', never(AMSDU, 'body.subarray(0, MAC_LENGTH).equals(RFC1042_PREFIX)')],
+  [8, 'WEP and TKIP', never(AMSDU, 'NO_AGGREGATES.includes(cipher.name)')],
+  [8, 'subframe addresses', edit(AMSDU, '=> mayCarry(frame, subframe)', '=> true')],
+  [9, 'plaintext data', ...PLAINTEXT_LET_IN],
+  [9, 'EAPOL for others', edit(RECEIVER, 'if (!forUs ||', 'if (')],
+  [
+    9,
+    'EAPOL from the host',
+    never('firmware/wifi/interface.ts', 'etherType(ethernet) === ETHERTYPE_EAPOL'),
+  ],
+  [10, 'unprotected robust frames', never(RECEIVER, 'isRobust(bytes, header)')],
+  [10, 'IGTK and BIGTK ids', edit('crypto/key-spec.ts', '[FIRST_IGTK, LAST_BIGTK]', '[0, 255]')],
+  [11, 'management frames', never(DECAP, 'isManagement(frame) && !cipher.protectsManagement')],
+  [
+    11,
+    'frames that did not decrypt',
+    edit(
+      DECAP,
+      'return context.drop(cipher.failure',
+      'context.onMichaelFailure(frame, key.index); return context.drop(cipher.failure',
+    ),
+  ],
+  [12, 'the group key', edit('crypto/key-table.ts', '!key.config.group ||', 'true ||')],
+  [12, 'plaintext', edit('firmware/wifi/datapath/peer.ts', 'this.#keyed ||=', 'this.#keyed =')],
+  [13, 'the port closes first', without(MANAGEMENT, 'peer.authorized = false;')],
+  [
+    13,
+    'the check at dequeue',
+    edit('firmware/wifi/datapath/scheduler.ts', 'control || peer.authorized', 'true'),
+  ],
+  [14, "the host's queue", without(MANAGEMENT, 'transmitter.flush(peer);')],
+  [14, "the radio's queue", without(PLACEMENT, 'await this.#options.driver?.flush?.();')],
+  [15, 'the flush', edit(PLACEMENT, 'this.#noteSent(key);\n    await this.#flush(update);', '')],
+  [
+    15,
+    'the old slot is blocked',
+    edit('crypto/key.ts', 'this.#state = this.slotWork =', 'this.#state ='),
+  ],
+  [16, 'the generation check', NO_GENERATION_CHECK],
+  [16, 'a new key between decap and demic', never(DECAP, 'key.generation !== frame.generation')],
+  [
+    17,
+    'message 4 goes first',
+    without(SUPPLICANT, 'await sendMessage4();'),
+    edit(SUPPLICANT, '(keyId, tk, update)));', '(keyId, tk, update))); await sendMessage4();'),
+  ],
+  [
+    17,
+    'the new key receives first',
+    edit(SUPPLICANT, 'const receiving = goesBeside', 'const receiving = false'),
+  ],
+].map(([rule, name, ...edits]) => ({ rule, name, edits }));

@@ -1,0 +1,102 @@
+/** One schedule: join, storm, recover, shut down, and settle the books. */
+import { loadSae } from '../../firmware/rsn/load-sae.ts';
+import { Dice } from './dice.ts';
+import { isGroup } from './observer/frame.ts';
+import { Report } from './report.ts';
+import { chooseScenario } from './scenario.ts';
+import { Storm } from './storm.ts';
+import { EVERYONE, World } from './world.ts';
+
+/** TKIP's minute of countermeasures, then the longest back-off, and room for one failed join. */
+const RECOVERY_MS = 120_000;
+const JOIN_MS = 2000;
+
+// Loading a module takes real time, which would not pass in step with the fake clock.
+await loadSae();
+
+const hostsFor = ({ nodes }, { from, to }) =>
+  nodes.filter(({ mac }) => (isGroup(to) ? mac !== from : mac === to));
+const hasArrived = (world, packet) =>
+  hostsFor(world, packet).every(({ mac }) => packet.deliveredTo.has(mac));
+const allJoined = ({ accessPoint, stations }) =>
+  stations.every(({ wifi }) => wifi.carrier) &&
+  accessPoint.wifi.status().peers.filter((peer) => peer.authorized).length === stations.length;
+
+/** Sends a packet each way on every link and one to the group, until a whole round arrives. */
+async function recover(world, storm) {
+  const { clock, accessPoint, stations, nodes, report } = world;
+  const start = clock.now();
+  const isQuiet = () =>
+    storm.pending === 0 && nodes.every((node) => !node.wifi.vap.device.updating && !node.cutOff);
+  for (let waitMs = 100; clock.now() - start < RECOVERY_MS; waitMs = Math.min(2 * waitMs, 3000)) {
+    if (storm.owesRekey && waitMs >= 800) accessPoint.wifi.rekey();
+    const probes = [
+      ...stations.map((station) => world.send(station, accessPoint.mac, 0)),
+      ...[...stations, { mac: EVERYONE }].map(({ mac }) => world.send(accessPoint, mac, 0)),
+    ];
+    const isWell = () => probes.every((probe) => hasArrived(world, probe)) && isQuiet();
+    if (await clock.until(isWell, waitMs)) return true;
+  }
+  if (isQuiet()) report.violate('recovery', `no round of probes arrived in ${RECOVERY_MS} ms`);
+  else report.violate('lock', 'a key update or another operation never ended');
+  return false;
+}
+
+async function checkNothingWasLost(world) {
+  const missing = () => world.taps.packets.find((packet) => !hasArrived(world, packet));
+  if (await world.clock.until(() => !missing(), 1000)) return;
+  world.report.violate('losses', `packet ${missing().number} was lost for no cause`);
+}
+
+async function shutDown({ clock, nodes, report }) {
+  const all = (act) => clock.run(Promise.all(nodes.map(act)));
+  await all(({ wifi, spareVap }) => wifi.stop().then(() => spareVap.deleteAllKeys()));
+  await clock.until(() => nodes.every(({ wifi }) => !wifi.vap.device.updating), RECOVERY_MS);
+  for (const node of nodes) node.checkSlots();
+  await all(({ radio }) => radio.close());
+  await clock.advance(20);
+  if (clock.pendingTimers > 0) report.violate('hygiene', `${clock.pendingTimers} timers are left`);
+  for (const { wifi, losses } of nodes) {
+    const status = wifi.status();
+    if (status.keys.length > 0) report.violate('hygiene', `${wifi.address} still holds keys`);
+    losses.settle(status);
+    for (const name in status.drops) report.count(`drops/${name}`, status.drops[name]);
+    for (const name in status.work) report.count(`work/${name}`, status.work[name]);
+  }
+}
+
+async function play(world) {
+  const { clock, dice, scenario, report } = world;
+  await world.start();
+  if (scenario.gentle || dice.chance(0.75)) {
+    if (!(await clock.until(() => allJoined(world), JOIN_MS))) {
+      report.violate('recovery', 'the stations did not join, with no fault yet');
+    }
+  } else {
+    // The first handshake begins when the scan ends.
+    await clock.advance(dice.between(100, 140));
+  }
+  const storm = new Storm(world);
+  await storm.blow();
+  report.log?.('the faults have stopped');
+  if (await recover(world, storm)) for (const node of world.nodes) node.checkSlots();
+  if (scenario.gentle) await checkNothingWasLost(world);
+  await shutDown(world);
+}
+
+/** With `print`, every step is told. */
+export async function runSchedule(seed, print?) {
+  const report = new Report();
+  const dice = new Dice(seed);
+  const scenario = chooseScenario(dice);
+  const world = new World(seed, scenario, dice, report);
+  const { security, cipher, extendedKeyId } = scenario.network;
+  if (print) report.log = (line) => print(`${world.clock.now().toFixed(1).padStart(9)} ${line}`);
+  print?.(JSON.stringify(scenario, (name, value) => (name === 'psk' ? undefined : value)));
+  for (const name of [security, cipher, `Extended Key ID ${extendedKeyId ? 'on' : 'off'}`]) {
+    report.count(`networks/${name}`);
+  }
+  await play(world).catch((error) => report.violate('hygiene', error.stack));
+  report.count('checked/simulated seconds', world.clock.now() / 1000);
+  return report;
+}
