@@ -1,5 +1,5 @@
 /** The receive side: decap on each MPDU, then demic on the whole MSDU. */
-import { asBuffer } from '../wire/bytes.ts';
+import { allocateFrame, asBuffer } from '../wire/bytes.ts';
 import { Flag, headerLength, isManagement, isProtected, setFlag } from '../wire/header.ts';
 import {
   type DataCipherState,
@@ -57,7 +57,7 @@ export function decap(
   const replayed = pn !== undefined && isReplay(context, frame, key, pn);
   if (replayed && !showReplays) return context.drop('replay');
 
-  const bytes = Buffer.allocUnsafe(header + end - start);
+  const bytes = allocateFrame(header + end - start);
   if (offload) {
     frame.copy(bytes, header, start, end);
     context.work.hardwareDecrypt++;

@@ -1,5 +1,5 @@
 /** The transmit side: enmic on a whole MSDU, then encap on each MPDU. */
-import { asBuffer } from '../wire/bytes.ts';
+import { allocateFrame, asBuffer } from '../wire/bytes.ts';
 import { Flag, headerLength, isData, isManagement, setFlag } from '../wire/header.ts';
 import { type DataCipherState, MAX_FRAME_LENGTH } from './cipher.ts';
 import { type FrameContext, takePn } from './frame-context.ts';
@@ -21,7 +21,7 @@ export function enmic(
   if (!force && key.slotWork?.encrypt && key.slotWork.michael) {
     return { ok: true, bytes, micDeferred: true };
   }
-  const withMic = Buffer.allocUnsafe(bytes.length + micLength);
+  const withMic = allocateFrame(bytes.length + micLength);
   withMic.set(bytes);
   (key.state as DataCipherState).enmic!(withMic, header);
   return { ok: true, bytes: withMic, micDeferred: false };
@@ -50,7 +50,7 @@ export function encap(context: FrameContext, frame: PlainFrame): Encapped | Drop
   const pn = takePn(key);
   if (pn === undefined) return context.drop('pn-exhausted');
 
-  const bytes = Buffer.allocUnsafe(offloaded ? length : length + cipher.trailerLength);
+  const bytes = allocateFrame(offloaded ? length : length + cipher.trailerLength);
   // One copy puts the body in place; the header is short enough to move by hand.
   bytes.set(plain, cipher.headerLength);
   for (let i = 0; i < header; i++) bytes[i] = plain[i]!;

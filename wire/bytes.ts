@@ -12,3 +12,19 @@ export function parseHex(text: string): Buffer | undefined {
   // Often a key, so it stays out of Buffer's shared pool.
   return Buffer.alloc(digits.length / 2, digits, 'hex');
 }
+
+const SLAB_LENGTH = 32 * 1024;
+let slab = Buffer.alloc(0);
+let slabUsed = 0;
+
+/**
+ * Uninitialised room for a frame that lives briefly: it keeps 32 KiB alive. Buffer's own pool holds
+ * five full frames, and refilling it costs more than encrypting one.
+ */
+export function allocateFrame(length: number): Buffer {
+  if (slabUsed + length > slab.length) {
+    slab = Buffer.allocUnsafeSlow(Math.max(length, SLAB_LENGTH));
+    slabUsed = 0;
+  }
+  return slab.subarray(slabUsed, (slabUsed += length));
+}

@@ -32,7 +32,12 @@ export function readAeadPn(frame: Buffer, at: number): number | undefined {
 /** The transmitter's address, then the packet number with its high octet first. */
 export function writeNonce(out: Buffer, at: number, frame: Buffer, pn: number): void {
   for (let i = 0; i < MAC_LENGTH; i++) out[at + i] = frame[Offset.address2 + i]!;
-  out.writeUIntBE(pn, at + MAC_LENGTH, 6);
+  const high = Math.floor(pn / 2 ** 24);
+  const low = pn & 0xffffff;
+  for (let i = 0; i < 3; i++) {
+    out[at + MAC_LENGTH + i] = high >> (16 - 8 * i);
+    out[at + MAC_LENGTH + 3 + i] = low >> (16 - 8 * i);
+  }
 }
 
 /** Flags that a retransmission may change. */
