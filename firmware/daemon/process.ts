@@ -53,5 +53,5 @@ export async function runDaemon(config: Config, tracePath: string | undefined): 
     tap.close();
     await Promise.all([server.close(), trace?.close()]);
   }
-  write('info', 'stopped, and wiped the keys');
+  write('info', 'stopped');
 }

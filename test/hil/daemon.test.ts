@@ -119,6 +119,7 @@ test('20 MB of TCP arrive each way while both keys change and the module restart
     await daemon.waitForLog(/pairwise/);
     await rig.module.restart();
     await daemon.waitForLog(/module restarted/);
+    await daemon.waitForLog(/pairwise/);
   };
   t.is(...(await upload(host, restart)));
   t.is(...(await download(host)));
