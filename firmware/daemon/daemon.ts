@@ -199,7 +199,9 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
     message: string,
     peer?: string,
   ): void {
-    if (type === 'join-failed' || type === 'link-down') this.#linkError = message;
+    // An access point's `join-failed` is some station's trouble, not its own.
+    const ownJoinFailed = type === 'join-failed' && this.#options.config.role === 'station';
+    if (ownJoinFailed || type === 'link-down') this.#linkError = message;
     if (type === 'link-up') this.#linkError = undefined;
     this.emit('event', { time: new Date().toISOString(), type, level, message, peer });
   }

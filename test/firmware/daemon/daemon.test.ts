@@ -62,6 +62,16 @@ test('the carrier follows an access point that leaves and comes back', async (t)
   t.is(station.daemon.status().linkError, undefined);
 });
 
+test("a station's wrong passphrase is its own problem, not the access point's", async (t) => {
+  const { clock, air } = newAir();
+  const ap = startDaemon(air, ACCESS_POINT);
+  const station = startDaemon(air, STATION.replace('correct', 'wrong'));
+  await clock.advance(30_000);
+  t.regex(station.daemon.status().linkError, /passphrase/);
+  t.true(ap.events.some(({ type }) => type === 'join-failed'));
+  t.is(ap.daemon.status().linkError, undefined);
+});
+
 test('it rides out a module that is unplugged while the host is held back', async (t) => {
   const { clock, ap, station, passes } = await joined(t);
   for (let i = 0; i < 500; i++) station.tap.send(ap.tap.address, Buffer.alloc(50));
