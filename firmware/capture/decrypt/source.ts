@@ -72,7 +72,7 @@ export class Source {
 
 /** Driven by hand: a piped stream would drop what it had inflated when the file is cut short. */
 class Inflater {
-  readonly #gunzip = createGunzip({ chunkSize: 64 << 10 });
+  readonly #gunzip = createGunzip();
   readonly #output: Buffer[] = [];
   #error: NodeJS.ErrnoException | undefined;
   #over = false;

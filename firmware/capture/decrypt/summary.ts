@@ -1,5 +1,5 @@
 /** What a run found, and its words for people. */
-import { CAUSES } from './causes.ts';
+import { CAUSES, isAboutKeys } from './causes.ts';
 import type { Finding } from './diagnosis.ts';
 
 /** Every number counts frames, except `handshakes`. */
@@ -83,8 +83,10 @@ export function warningsOf(report: Report): string[] {
 /** Why the run counts as failed, if it does. */
 export function failureOf(report: Report): string | undefined {
   if (report.fault !== undefined) return report.fault;
-  const [mostUrgent] = report.findings;
-  if (!mostUrgent || decryptedIn(report) > 0) return undefined;
+  const main =
+    report.findings.find(({ cause }) => isAboutKeys(cause)) ??
+    report.findings.toSorted((a, b) => b.frames - a.frames)[0];
+  if (!main || decryptedIn(report) > 0) return undefined;
   const nothingToDo = report.handshakes > 0 && report.findings.every(({ frames }) => frames === 0);
-  return nothingToDo ? undefined : `nothing was decrypted: ${describe(mostUrgent)}`;
+  return nothingToDo ? undefined : `nothing was decrypted: ${describe(main)}`;
 }
