@@ -1,5 +1,13 @@
 /// <reference types="node" preserve="true" />
 /** `wavekey`: stations and access points on any `Radio`. */
+import { openRadio as openOnSystem } from '../boards/open-radio.ts';
+import type { RadioConfig } from '../boards/settings.ts';
+import type { Radio } from '../hal/radio.ts';
+
+/** Opens a real module. After a failure nothing is left open, so it can be called again. */
+export const openRadio = (config: RadioConfig = {}): Promise<Radio> => openOnSystem(config);
+
+export type { RadioConfig };
 export { WavekeyError } from '../crypto/errors.ts';
 export type { MacAddress } from '../wire/mac.ts';
 export { AccessPoint } from './wifi/access-point.ts';

@@ -59,6 +59,8 @@ export interface RadioEvents {
   down: [cause: Error];
   /** It restarted, or is back after `down`: its settings are restored, its key slots are empty. */
   reset: [];
+  /** `close` has finished: nobody should wait for room any more. */
+  close: [];
 }
 
 /**

@@ -6,6 +6,7 @@ export const ElementId = {
   dsParameters: 3,
   tim: 5,
   country: 7,
+  erp: 42,
   rsn: 48,
   extendedRates: 50,
   timeoutInterval: 56,

@@ -4,6 +4,7 @@ import { Counters } from '../../crypto/counters.ts';
 import { CryptoDevice } from '../../crypto/device.ts';
 import { systemClock, systemRandom } from '../../crypto/environment.ts';
 import { checkInteger, messageOf, WavekeyError } from '../../crypto/errors.ts';
+import { inTurn } from '../../crypto/in-turn.ts';
 import type { Key } from '../../crypto/key.ts';
 import { getCipher } from '../../crypto/registry.ts';
 import type { MichaelFailure, ReplayFailure, Vap } from '../../crypto/vap.ts';
@@ -46,8 +47,8 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   readonly #drops = new Counters<Drop>();
   readonly #traffic = { txFrames: 0, txBytes: 0, rxFrames: 0, rxBytes: 0 };
   readonly #tracer = new Tracer(this);
+  readonly #inTurn = inTurn();
   #detach: (() => void) | undefined;
-  #transition: Promise<unknown> = Promise.resolve();
   #carrier = false;
   #channel: number | undefined;
   #lastReplayNoticeAt = -Infinity;
@@ -123,6 +124,8 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     return this.#inTurn(async () => {
       if (this.#detach) return;
       this.#detach = this.#attach();
+      // The module may have restarted unheard, after keys were set by hand.
+      this.stack.background(this.vap.device.reloadKeys());
       try {
         await this.bringUp();
       } catch (error) {
@@ -200,12 +203,6 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     return false;
   }
 
-  #inTurn(step: () => Promise<void>): Promise<void> {
-    const result = this.#transition.then(step);
-    this.#transition = result.catch(() => undefined);
-    return result;
-  }
-
   async #shutDown(): Promise<void> {
     try {
       if (this.#detach) await this.bringDown();
@@ -235,6 +232,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       transmitter.setRadioDown(true);
       this.stack.notice('radio-down', 'error', cause.message);
     };
+    const onClose = (): void => transmitter.setRadioDown(true);
     const onReset = (): void => {
       this.stack.background(vap.device.reloadKeys());
       transmitter.setRadioDown(false);
@@ -242,9 +240,11 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       this.onRadioBack?.();
     };
     radio.on('frame', onFrame).on('room', onRoom).on('down', onDown).on('reset', onReset);
+    radio.on('close', onClose);
     transmitter.setRadioDown(false);
     return () => {
       radio.off('frame', onFrame).off('room', onRoom).off('down', onDown).off('reset', onReset);
+      radio.off('close', onClose);
       transmitter.setRadioDown(true);
     };
   }

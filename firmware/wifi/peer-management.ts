@@ -6,11 +6,13 @@ import { Subtype } from '../../wire/header.ts';
 import { buildReason } from '../../wire/management.ts';
 import type { Agreement } from '../rsn/agreement.ts';
 import type { Peer } from './datapath/peer.ts';
+import type { Handling } from './datapath/scheduler.ts';
 import type { Stack } from './stack.ts';
 import type { PeerStatus } from './status.ts';
 
 const SA_QUERY_RETRY_MS = 200;
 const SA_QUERY_ATTEMPTS = 5;
+const FAREWELL_WAIT_MS = 1000;
 export const SA_QUERY_TIMEOUT_MS = SA_QUERY_RETRY_MS * SA_QUERY_ATTEMPTS;
 
 export class PeerManagement {
@@ -28,11 +30,11 @@ export class PeerManagement {
     const action = parseAction(body);
     if (action?.kind === 'addba-request') {
       // We keep no reorder buffer. A peer that gets no answer stalls while it waits for one.
-      this.#sendAction(buildAddbaRefusal(action));
+      this.#sendAction(buildAddbaRefusal(action), { provoked: !this.#peer.pmf });
     } else if (action?.kind === 'sa-query-request' && this.#peer.protectsManagement) {
-      this.#sendAction(buildSaQuery('response', action.id));
+      this.#sendAction(buildSaQuery('response', action.id), { evenAsleep: true });
     } else if (action?.kind === 'sa-query-response' && this.#queryIds.includes(action.id)) {
-      this.#endQuery();
+      this.endQuery();
     }
   }
 
@@ -41,13 +43,15 @@ export class PeerManagement {
     if (this.#queryTimer) return;
     const ask = (): void => {
       if (this.#queryIds.length === SA_QUERY_ATTEMPTS) {
-        this.#endQuery();
+        this.endQuery();
         return onSilence();
       }
       const id = this.#stack.random(2).readUInt16LE();
       this.#queryIds.push(id);
       this.#queryTimer = this.#stack.clock.after(SA_QUERY_RETRY_MS, ask);
-      this.#sendAction(buildSaQuery('request', id));
+      // The claim that it sleeps may be forged too, so a sleeper is asked both now and on waking.
+      this.#sendAction(buildSaQuery('request', id), { evenAsleep: true });
+      if (this.#peer.outbox.asleep) this.#sendAction(buildSaQuery('request', id), {});
     };
     ask();
   }
@@ -56,7 +60,7 @@ export class PeerManagement {
    * Ends the association in the order that leaks nothing: close the port, drop what waits, say
    * goodbye if there is a `reason`, and only then delete the keys.
    */
-  close(
+  async close(
     reason: number | undefined,
     deleteKeys: (update: KeyUpdate) => Promise<void>,
   ): Promise<void> {
@@ -64,23 +68,16 @@ export class PeerManagement {
     const peer = this.#peer;
     const protect = peer.protectsManagement;
     peer.authorized = false;
-    this.#endQuery();
+    this.endQuery();
     transmitter.flush(peer);
     peer.reassembly.expire(Infinity);
-    const farewell =
-      reason !== undefined &&
-      transmitter.sendManagement({
-        subtype: Subtype.deauthentication,
-        to: peer.address,
-        bssid: peer.bssid,
-        body: buildReason(reason),
-        protect,
-      });
+    const told = reason === undefined ? undefined : this.#sayGoodbye(reason, protect);
     // The lock is taken now, so that no new association's keys can come in before the old go.
-    return vap.withKeyUpdate(async (update) => {
-      await farewell;
+    await vap.withKeyUpdate(async (update) => {
+      if (protect) await told;
       await deleteKeys(update);
     });
+    await told;
   }
 
   status(agreement: Agreement | undefined): PeerStatus {
@@ -97,13 +94,30 @@ export class PeerManagement {
     };
   }
 
-  #endQuery(): void {
+  endQuery(): void {
     this.#queryTimer?.cancel();
     this.#queryTimer = undefined;
     this.#queryIds = [];
   }
 
-  #sendAction(body: Buffer): void {
+  /** Resolves when the frame has left, or has had long enough to. */
+  async #sayGoodbye(reason: number, protect: boolean): Promise<void> {
+    const { transmitter, clock } = this.#stack;
+    const { address: to, bssid } = this.#peer;
+    const frame = {
+      subtype: Subtype.deauthentication,
+      to,
+      bssid,
+      body: buildReason(reason),
+      protect,
+    };
+    await new Promise((resolve) => {
+      const patience = clock.after(FAREWELL_WAIT_MS, () => resolve(undefined));
+      void transmitter.sendManagement(frame).then(() => resolve(patience.cancel()));
+    });
+  }
+
+  #sendAction(body: Buffer, handling: Handling): void {
     const peer = this.#peer;
     void this.#stack.transmitter.sendManagement({
       subtype: Subtype.action,
@@ -112,6 +126,7 @@ export class PeerManagement {
       body,
       protect: peer.protectsManagement,
       peer,
+      ...handling,
     });
   }
 }

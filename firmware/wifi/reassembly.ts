@@ -72,12 +72,14 @@ export class Reassembly {
   }
 
   /** The whole frame once its last fragment is in, undefined until then, or why this one fell. */
-  add(fragment: Fragment, now: number): Buffer | FragmentDrop | undefined {
-    const { bytes, headerLength } = fragment;
+  add(received: Fragment, now: number): Buffer | FragmentDrop | undefined {
+    // A copy, since the original may keep a far larger buffer alive.
+    const bytes = Buffer.from(received.bytes);
+    const fragment = { ...received, bytes };
     if (isGroupAddressed(bytes)) return 'fragment-to-group';
     this.expire(now);
     const stream = streamOf(bytes);
-    const body = bytes.subarray(headerLength);
+    const body = bytes.subarray(fragment.headerLength);
     if (fragmentNumber(bytes) === 0) {
       if (body.length > MAX_BODY_LENGTH) return 'fragment-too-long';
       this.#abandon(stream);

@@ -102,9 +102,8 @@ export class Station extends WifiInterface {
       onManagement: (frame) => {
         if (frame.subtype === Subtype.beacon || frame.subtype === Subtype.probeResponse) {
           this.#connector?.scanner.hear(frame);
-        } else if (frame.from === this.#connection?.peer.address) {
-          this.#connection.onManagement(frame);
         }
+        if (frame.from === this.#connection?.peer.address) this.#connection.onManagement(frame);
       },
       onEapol: (_, eapol, wasProtected) =>
         this.#connection?.supplicant?.receive(eapol, wasProtected),

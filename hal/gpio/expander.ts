@@ -3,7 +3,7 @@ import { WavekeyError, checkInteger } from '../../crypto/errors.ts';
 import type { OutputLine } from '../lines.ts';
 import { loadLibrary } from '../transport/errors.ts';
 import { errnoOf, joinGroupAdvice } from './errors.ts';
-import { inTurn } from './in-turn.ts';
+import { inTurn } from '../../crypto/in-turn.ts';
 
 export const EXPANDER_CHIPS = ['pcf8574', 'tca9534'] as const;
 export type ExpanderChip = (typeof EXPANDER_CHIPS)[number];

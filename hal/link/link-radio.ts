@@ -8,6 +8,7 @@ import {
   type Timer,
 } from '../../crypto/environment.ts';
 import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
+import { copySecret, wipe } from '../../crypto/secret.ts';
 import type { ModuleControl } from '../lines.ts';
 import type { Radio, RadioEvents, RadioInfo, RadioSettings, TxStatus } from '../radio.ts';
 import { canDo } from './ciphers.ts';
@@ -80,13 +81,19 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     try {
       this.#module = (await supervisor.start()).module;
     } catch (cause) {
-      if (this.#supervisor === supervisor) await this.close();
+      if (this.#supervisor === supervisor) await this.#shutDown();
       throw cause;
     }
     this.#scheduleKeepAlive(supervisor);
   }
 
   async close(): Promise<void> {
+    const wasOpen = this.#supervisor !== undefined;
+    await this.#shutDown();
+    if (wasOpen && !this.#supervisor) this.emit('close');
+  }
+
+  async #shutDown(): Promise<void> {
     const supervisor = this.#supervisor;
     this.#supervisor = undefined;
     this.#keepAlive?.cancel();
@@ -131,9 +138,14 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     generation: number,
     material: Uint8Array,
   ): Promise<void> {
-    const parts = encodeKey(slot, { ...key, generation }, material);
+    // The command may wait for its turn. A key that is deleted meanwhile must not go out as zeros.
+    const request = copySecret(...encodeKey(slot, { ...key, generation }, material));
     this.#filled.delete(slot);
-    await this.#command(`put a ${key.cipher} key in slot ${slot}`, Opcode.keySet, ...parts);
+    try {
+      await this.#command(`put a ${key.cipher} key in slot ${slot}`, Opcode.keySet, request);
+    } finally {
+      wipe(request);
+    }
     this.#filled.add(slot);
   }
 

@@ -5,7 +5,7 @@ import test from 'ava';
 import { createCommit } from '../../crypto/sae/dragonfly.ts';
 import { Point } from '../../crypto/sae/group.ts';
 import { loadSae } from '../../firmware/rsn/load-sae.ts';
-import { MAX_AUTHENTICATED } from '../../firmware/wifi/access-point/admission.ts';
+import { MAX_AUTHENTICATED } from '../../firmware/wifi/access-point/authenticated.ts';
 import { MAX_FRAMES_TO_STRANGERS } from '../../firmware/wifi/datapath/scheduler.ts';
 import { MAX_PARTIAL_FRAMES } from '../../firmware/wifi/reassembly.ts';
 import { seededRandom } from '../../hal/mock/seeded-random.ts';

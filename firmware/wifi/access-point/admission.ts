@@ -1,5 +1,4 @@
 /** An access point's side of authentication and association (802.11-2020, 11.3). */
-import { wipe } from '../../../crypto/secret.ts';
 import {
   buildComebackTime,
   buildRates,
@@ -27,21 +26,17 @@ import type { ManagementFrame } from '../datapath/receiver.ts';
 import { SA_QUERY_TIMEOUT_MS } from '../peer-management.ts';
 import type { Stack } from '../stack.ts';
 import { capabilitiesOf } from './announcer.ts';
+import { Authenticated } from './authenticated.ts';
 import type { Client } from './client.ts';
 import type { Network } from './network.ts';
 import type { Roster } from './roster.ts';
-
-/** Stations that have authenticated and not yet associated. The oldest makes way. */
-export const MAX_AUTHENTICATED = 256;
 
 export class Admission {
   readonly #stack: Stack;
   readonly #network: Network;
   readonly #roster: Roster;
   readonly #refusesAll: () => boolean;
-  /** Open System, which anyone can do, has a table of its own so that it cannot push out SAE. */
-  readonly #open = new Set<MacAddress>();
-  readonly #proven = new Map<MacAddress, SaeResult>();
+  readonly #authenticated: Authenticated;
   #sae: SaeAccessPoint | undefined;
 
   constructor(stack: Stack, network: Network, roster: Roster, refusesAll: () => boolean) {
@@ -49,6 +44,7 @@ export class Admission {
     this.#network = network;
     this.#roster = roster;
     this.#refusesAll = refusesAll;
+    this.#authenticated = new Authenticated(stack.clock);
   }
 
   async start(): Promise<void> {
@@ -63,19 +59,14 @@ export class Admission {
       random,
       antiCloggingThreshold,
       send: (peer, body) => void this.#answer(peer, Subtype.authentication, body),
-      onAccepted: (peer, result) => {
-        this.#forget(peer);
-        if (this.#proven.size === MAX_AUTHENTICATED)
-          this.#forget(this.#proven.keys().next().value!);
-        this.#proven.set(peer, result);
-      },
+      onAccepted: (peer, result) => this.#authenticated.addSae(peer, result),
       onFailed: (peer, { message }) => this.#noticeRefusal(peer, message),
     });
   }
 
   close(): void {
     this.#sae?.close();
-    for (const peer of this.#proven.keys()) this.#forget(peer);
+    this.#authenticated.clear();
   }
 
   /** It never touches an association that is in place: anyone can forge one of these. */
@@ -86,11 +77,7 @@ export class Admission {
     if (algorithm === Algorithm.sae && this.#sae) return this.#sae.receive(from, frame);
     if (sequence !== 1) return;
     const status = algorithm === Algorithm.open ? Status.success : Status.unsupportedAlgorithm;
-    if (status === Status.success) {
-      this.#open.delete(from);
-      if (this.#open.size === MAX_AUTHENTICATED) this.#open.delete(this.#open.keys().next().value!);
-      this.#open.add(from);
-    }
+    if (status === Status.success) this.#authenticated.addOpenSystem(from);
     void this.#answer(
       from,
       Subtype.authentication,
@@ -103,8 +90,8 @@ export class Admission {
     const request = parseAssociationRequest(frame.body, subtype === Subtype.reassociationRequest);
     if (!request) return;
     const present = this.#roster.get(from);
-    const sae = this.#proven.get(from);
-    const authenticated = sae !== undefined || this.#open.has(from);
+    const sae = this.#authenticated.bySae(from);
+    const authenticated = sae !== undefined || this.#authenticated.byOpenSystem(from);
     if (!authenticated && !present) return this.turnAway(from, Reason.notAuthenticated);
     if (present && !authenticated && !(present.authenticator && present.peer.authorized)) {
       // Our answer was lost or slow. Starting over would cross two handshakes.
@@ -137,7 +124,15 @@ export class Admission {
     if (this.#roster.size >= maxStations && !this.#roster.get(from)) {
       return refuse(Status.tooManyStations, `all ${maxStations} places are taken`);
     }
-    const verdict = checkAssociation(advertisement, elements, sae);
+    let verdict = checkAssociation(advertisement, elements, sae);
+    if (!verdict.ok && sae && this.#authenticated.byOpenSystem(from) && !this.#roster.get(from)) {
+      // It gave up on WPA3 after SAE, and now tries WPA2.
+      verdict = checkAssociation(advertisement, elements, undefined);
+    }
+    if (!verdict.ok && verdict.status === Status.invalidPmkid) {
+      // Routine: it offered a cached PMK, and will now run SAE.
+      return void this.#respond(frame, verdict.status, undefined);
+    }
     if (!verdict.ok) return refuse(verdict.status, verdict.reason);
     const { agreement } = verdict;
     const secret = agreement?.akm === 'sae' ? sae! : { pmk: profile.psk!, pmkid: undefined };
@@ -146,7 +141,7 @@ export class Admission {
       qos: this.#stack.radio.info.qos && hasWmm(elements),
       security: agreement && { agreement, pmk: secret.pmk, pmkid: secret.pmkid },
     });
-    this.#forget(from);
+    this.#authenticated.forget(from);
     client.start(this.#respond(frame, Status.success, client));
   }
 
@@ -167,16 +162,10 @@ export class Admission {
 
   #answer(to: MacAddress, subtype: number, body: Buffer): Promise<unknown> {
     const { transmitter, address } = this.#stack;
-    return transmitter.sendManagement({ subtype, to, bssid: address, body, toStranger: true });
+    return transmitter.sendManagement({ subtype, to, bssid: address, body, provoked: true });
   }
 
   #noticeRefusal(peer: MacAddress, why: string): void {
     this.#stack.notice('join-failed', 'warning', `${peer} did not join: ${why}`, peer);
-  }
-
-  #forget(peer: MacAddress): void {
-    wipe(this.#proven.get(peer)?.pmk);
-    this.#proven.delete(peer);
-    this.#open.delete(peer);
   }
 }

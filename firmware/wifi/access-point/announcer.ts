@@ -11,6 +11,9 @@ import type { Network } from './network.ts';
 
 const INTERVAL_TU = 100;
 const INTERVAL_MS = INTERVAL_TU * 1.024;
+const LAST_2GHZ_CHANNEL = 14;
+/** Marks OFDM rates on 2.4 GHz, and asks for no protection of 802.11b stations. */
+const ERP = buildElement(ElementId.erp, Uint8Array.of(0));
 
 export interface TrafficMap {
   /** The association ids of sleeping stations for which frames wait. */
@@ -71,7 +74,7 @@ export class Announcer {
       to: from,
       bssid: address,
       body: this.#describe(ssid, []),
-      toStranger: true,
+      provoked: true,
     });
   }
 
@@ -85,6 +88,7 @@ export class Announcer {
       rates,
       buildElement(ElementId.dsParameters, Uint8Array.of(channel)),
       ...tim,
+      ...(channel <= LAST_2GHZ_CHANNEL ? [ERP] : []),
       extendedRates,
       ...advertisement.elements,
       ...(this.#stack.radio.info.qos ? [WMM_PARAMETERS] : []),

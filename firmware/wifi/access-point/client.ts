@@ -1,4 +1,6 @@
 /** One associated station, as its access point sees it. */
+import type { Timer } from '../../../crypto/environment.ts';
+import { Reason } from '../../../wire/codes.ts';
 import type { Agreement } from '../../rsn/agreement.ts';
 import { Authenticator } from '../../rsn/authenticator.ts';
 import type { GroupKeys } from '../../rsn/group-keys.ts';
@@ -7,6 +9,9 @@ import type { Peer } from '../datapath/peer.ts';
 import { PeerManagement } from '../peer-management.ts';
 import type { Stack } from '../stack.ts';
 import type { PeerStatus } from '../status.ts';
+
+/** A station that claims to sleep stops the handshake's own timers, and must not keep its place. */
+const HANDSHAKE_DEADLINE_MS = 15_000;
 
 /** What an association request was granted on. */
 export interface Admitted {
@@ -30,8 +35,10 @@ export class Client {
   readonly management: PeerManagement;
   readonly authenticator: Authenticator | undefined;
   readonly #stack: Stack;
+  readonly #events: ClientEvents;
   readonly #agreement: Agreement | undefined;
-  #closed = false;
+  #deadline: Timer | undefined;
+  #closing: Promise<void> | undefined;
 
   constructor(
     stack: Stack,
@@ -45,6 +52,7 @@ export class Client {
     const peer = stack.newPeer({ address, bssid: stack.address, keyed: !!security, pmf, qos });
     peer.lastHeardAt = clock.now();
     this.#stack = stack;
+    this.#events = events;
     this.#agreement = security?.agreement;
     this.aid = aid;
     this.peer = peer;
@@ -74,15 +82,20 @@ export class Client {
   /** `responded` resolves once the association response has left. */
   start(responded: Promise<unknown>): void {
     if (!this.authenticator) return this.#open();
-    this.#stack.background(responded.then(() => this.#closed || this.authenticator?.start()));
+    this.#deadline = this.#stack.clock.after(HANDSHAKE_DEADLINE_MS, () =>
+      this.#events.onFailed(this, 'it did not finish the handshake', Reason.handshakeTimeout),
+    );
+    this.#stack.background(responded.then(() => this.#closing ?? this.authenticator?.start()));
   }
 
-  /** With a `reason`, the station is told. */
+  /** With a `reason`, the station is told. A second call only waits for the first. */
   close(reason: number | undefined): Promise<void> {
     const { vap } = this.#stack;
-    this.#closed = true;
+    this.#deadline?.cancel();
     this.authenticator?.close();
-    return this.management.close(reason, (update) => vap.deletePeerKeys(this.peer.address, update));
+    return (this.#closing ??= this.management.close(reason, (update) =>
+      vap.deletePeerKeys(this.peer.address, update),
+    ));
   }
 
   status(): PeerStatus {
@@ -91,6 +104,7 @@ export class Client {
 
   #open(): void {
     const { address, security, cipher } = this.status();
+    this.#deadline?.cancel();
     this.peer.authorized = true;
     const how = cipher ? `${security}, ${cipher}` : security;
     this.#stack.notice('peer-joined', 'info', `${address} joined (${how})`, address);

@@ -79,8 +79,11 @@ export class Roster {
     else this.#stack.notice('join-failed', 'warning', `${address} did not join: ${why}`, address);
   }
 
-  removeAll(why: string, reason: number): void {
-    for (const client of this.all()) this.remove(client, why, reason);
+  /** Resolves once every station has been told, and its keys are gone. */
+  async removeAll(why: string, reason: number): Promise<void> {
+    const clients = this.all();
+    for (const client of clients) this.remove(client, why, reason);
+    await Promise.allSettled(clients.map((client) => client.close(reason)));
   }
 
   setAsleep(peer: Peer, asleep: boolean): void {
@@ -93,7 +96,7 @@ export class Roster {
   onPsPoll(peer: Peer): void {
     if (!peer.outbox.asleep) return;
     if (peer.outbox.length > 0) this.#stack.transmitter.release(peer, 1);
-    else void this.#stack.transmitter.sendNull(peer, { toStranger: true });
+    else void this.#stack.transmitter.sendNull(peer, { provoked: true });
   }
 
   trafficMap(): TrafficMap {

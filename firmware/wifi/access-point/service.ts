@@ -76,9 +76,9 @@ export class Service {
     this.admission.close();
     this.#groupKeys?.close();
     this.#countermeasures.close();
-    roster.removeAll('the access point is stopping', Reason.leaving);
+    const told = roster.removeAll('the access point is stopping', Reason.leaving);
     wipeProfile(this.network.profile);
-    await this.#stack.vap.deleteGlobalKeys();
+    await Promise.all([told, this.#stack.vap.deleteGlobalKeys()]);
   }
 
   rekeyGroup(): void {
@@ -126,7 +126,7 @@ export class Service {
     if (this.network.advertisement.groupCipher !== 'tkip') return;
     if (!this.#countermeasures.recordFailure()) return;
     this.#countermeasures.haltTraffic();
-    this.roster.removeAll('TKIP countermeasures', Reason.michaelFailure);
+    void this.roster.removeAll('TKIP countermeasures', Reason.michaelFailure);
     this.rekeyGroup();
   }
 

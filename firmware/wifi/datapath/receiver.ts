@@ -81,7 +81,7 @@ export class Receiver {
   readonly #vap: Vap;
   readonly #clock: Clock;
   readonly #role: ReceiverRole;
-  /** For management frames from stations that have no association. */
+  /** For management frames that no association vouches for. */
   readonly #strangers = new Reassembly();
 
   constructor(vap: Vap, clock: Clock, role: ReceiverRole) {
@@ -197,9 +197,11 @@ export class Receiver {
     let protection = decap ? this.#vap.decap(frame) : undefined;
     if (protection?.ok === false) return protection.reason;
     let { bytes } = protection ?? frame;
-    if (!isGroupAddressed(bytes)) peer?.duplicates.remember(bytes);
+    // Once a link has keys, what anyone could forge gets no share in its state.
+    const owner = protection || !peer?.authorized || !peer.keyed ? peer : undefined;
+    if (!isGroupAddressed(bytes)) owner?.duplicates.remember(bytes);
     if (isFragment(bytes)) {
-      const reassembly = peer?.reassembly ?? this.#strangers;
+      const reassembly = owner?.reassembly ?? this.#strangers;
       const whole = reassembly.add(
         protection ?? { bytes, headerLength: header },
         this.#clock.now(),

@@ -7,8 +7,7 @@ import type { Peer } from './peer.ts';
 
 /** Room for a group rekey of 2,007 stations. */
 export const MAX_CONTROL_FRAMES = 2560;
-/** Answers to strangers are cheap to provoke, so they get only this much of that room. */
-export const MAX_FRAMES_TO_STRANGERS = 128;
+export const MAX_PROVOKED_FRAMES = 128;
 export const MAX_FRAMES_PER_PEER = 256;
 export const MAX_FRAMES_PER_SLEEPER = 64;
 /** For all peers that are awake, and again for all that sleep. */
@@ -16,8 +15,24 @@ export const MAX_DATA_FRAMES = 1024;
 /** Short, since a long queue on a slow link is only delay. */
 const CONGESTED_FROM = 32;
 
+/** How a frame that is not data waits. */
+export interface Handling {
+  /** It waits while this peer sleeps, and is dropped if the peer leaves. */
+  readonly peer?: Peer | undefined;
+  /** It goes out even though the peer is said to sleep, which anyone can say. */
+  readonly evenAsleep?: boolean;
+  /** It answers a frame that anyone can forge, so it takes turns with data instead of going first. */
+  readonly provoked?: boolean;
+}
+
+interface Waiting extends Handling {
+  readonly frame: Outgoing;
+}
+
 export class Scheduler {
-  readonly #control = new Queue<{ frame: Outgoing; peer: Peer | undefined }>();
+  readonly #control = new Queue<Waiting>();
+  readonly #provoked = new Queue<Waiting>();
+  #dataWentLast = false;
   readonly #line = new Queue<Peer>();
   #awakeFrames = 0;
   #sleepingFrames = 0;
@@ -26,11 +41,11 @@ export class Scheduler {
     return this.#awakeFrames >= CONGESTED_FROM;
   }
 
-  /** Without a peer, the frame never waits for a sleeper. */
-  addControl(frame: Outgoing, peer: Peer | undefined, toStranger: boolean): void {
-    const limit = toStranger ? MAX_FRAMES_TO_STRANGERS : MAX_CONTROL_FRAMES;
-    if (this.#control.length >= limit) frame.done('queue-full');
-    else this.#control.push({ frame, peer });
+  addControl(frame: Outgoing, { peer, evenAsleep, provoked }: Handling): void {
+    const queue = provoked ? this.#provoked : this.#control;
+    const limit = provoked ? MAX_PROVOKED_FRAMES : MAX_CONTROL_FRAMES;
+    if (queue.length >= limit) frame.done('queue-full');
+    else queue.push({ frame, peer, evenAsleep });
   }
 
   addData(frame: Outgoing, peer: Peer): boolean {
@@ -38,15 +53,12 @@ export class Scheduler {
   }
 
   next(dataAllowed: boolean): Outgoing | undefined {
-    for (let entry; (entry = this.#control.shift());) {
-      if (!entry.peer?.outbox.asleep) return entry.frame;
-      this.#store(entry.frame, entry.peer, entry.peer.outbox.control);
-    }
-    for (let peer; dataAllowed && (peer = this.#line.shift());) {
-      const frame = this.#take(peer);
-      if (frame) return frame;
-    }
-    return undefined;
+    const control = this.#nextOf(this.#control);
+    if (control) return control;
+    const provoked = this.#dataWentLast ? this.#nextOf(this.#provoked) : undefined;
+    const data = !provoked && dataAllowed ? this.#nextData() : undefined;
+    this.#dataWentLast = data !== undefined;
+    return provoked ?? data ?? this.#nextOf(this.#provoked);
   }
 
   hold(peer: Peer, held: boolean): void {
@@ -81,11 +93,29 @@ export class Scheduler {
   /** Drops waiting control frames: all of them, or one peer's. */
   failControl(failure: TxFailure, only?: Peer): void {
     const failed: Outgoing[] = [];
-    for (const entry of this.#control.clear()) {
-      if (only && entry.peer !== only) this.#control.push(entry);
-      else failed.push(entry.frame);
+    for (const queue of [this.#control, this.#provoked]) {
+      for (const entry of queue.clear()) {
+        if (only && entry.peer !== only) queue.push(entry);
+        else failed.push(entry.frame);
+      }
     }
     for (const frame of failed) frame.done(failure);
+  }
+
+  #nextOf(queue: Queue<Waiting>): Outgoing | undefined {
+    for (let entry; (entry = queue.shift());) {
+      if (!entry.peer?.outbox.asleep || entry.evenAsleep) return entry.frame;
+      this.#store(entry.frame, entry.peer, entry.peer.outbox.control);
+    }
+    return undefined;
+  }
+
+  #nextData(): Outgoing | undefined {
+    for (let peer; (peer = this.#line.shift());) {
+      const frame = this.#take(peer);
+      if (frame) return frame;
+    }
+    return undefined;
   }
 
   #store(frame: Outgoing, peer: Peer, queue: Queue<Outgoing>): boolean {

@@ -15,7 +15,7 @@ import { MAC_LENGTH, type MacAddress, readMac } from '../../../wire/mac.ts';
 import type { TxFailure, TxOutcome } from './drops.ts';
 import { MpduSender } from './mpdu-sender.ts';
 import type { Peer } from './peer.ts';
-import { Scheduler } from './scheduler.ts';
+import { type Handling, Scheduler } from './scheduler.ts';
 
 const EAPOL_TYPE = Uint8Array.of(ETHERTYPE_EAPOL >> 8, ETHERTYPE_EAPOL & 0xff);
 
@@ -30,16 +30,12 @@ export interface TransmitterOptions {
   readonly onDrain: () => void;
 }
 
-export interface Management {
+export interface Management extends Handling {
   readonly subtype: number;
   readonly to: MacAddress;
   readonly bssid: MacAddress;
   readonly body: Uint8Array;
   readonly protect?: boolean;
-  /** The frame waits while this peer sleeps, and is dropped if it leaves. */
-  readonly peer?: Peer;
-  /** An answer that anyone can provoke: the first to be dropped in a flood. */
-  readonly toStranger?: boolean;
 }
 
 export class Transmitter {
@@ -77,21 +73,21 @@ export class Transmitter {
   /** Passes the closed port, and goes out even during a key update: message 4 has to. */
   async sendEapol(peer: Peer, body: Buffer, protect: boolean): Promise<void> {
     const bytes = this.#dataFrame(peer, peer.bssid, 0, 0, [RFC1042_PREFIX, EAPOL_TYPE, body]);
-    await this.#sendControl(bytes, protect, peer, false);
+    await this.#sendControl(bytes, protect, { peer, provoked: peer.authorized && !protect });
   }
 
   /** A frame without a body, which says "I am here" or "I am going to sleep". */
-  sendNull(peer: Peer, { flags = 0, toStranger = false } = {}): Promise<TxOutcome> {
+  sendNull(peer: Peer, { flags = 0, provoked = false } = {}): Promise<TxOutcome> {
     const bytes = this.#dataFrame(peer, peer.bssid, DataSubtype.noData, flags, []);
-    return this.#sendControl(bytes, false, undefined, toStranger);
+    return this.#sendControl(bytes, false, { provoked });
   }
 
   /** Never rejects. */
   sendManagement(frame: Management): Promise<TxOutcome> {
-    const { subtype, to, bssid, body, protect = false, peer, toStranger = false } = frame;
+    const { subtype, to, bssid, body, protect = false } = frame;
     const addresses = { address1: to, address2: this.#options.vap.address, address3: bssid };
     const bytes = buildFrame({ type: FrameType.management, subtype, ...addresses }, body);
-    return this.#sendControl(bytes, protect, peer, toStranger);
+    return this.#sendControl(bytes, protect, frame);
   }
 
   hold(peer: Peer, held: boolean): void {
@@ -147,19 +143,14 @@ export class Transmitter {
     if (owed && !this.#owesDrain) this.#options.onDrain();
   }
 
-  #sendControl(
-    bytes: Buffer,
-    protect: boolean,
-    peer: Peer | undefined,
-    toStranger: boolean,
-  ): Promise<TxOutcome> {
+  #sendControl(bytes: Buffer, protect: boolean, handling: Handling): Promise<TxOutcome> {
     return new Promise((resolve) => {
       const done = (outcome: TxOutcome): void => {
         if (outcome !== 'sent') this.#options.onFailure(outcome);
         resolve(outcome);
       };
       if (this.#radioDown) return done('radio-down');
-      this.#scheduler.addControl({ bytes, protect, done }, peer, toStranger);
+      this.#scheduler.addControl({ bytes, protect, done }, handling);
       this.pump();
     });
   }

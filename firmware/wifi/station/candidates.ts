@@ -20,7 +20,7 @@ export interface Candidate {
 
 export const quoteSsid = (ssid: Uint8Array): string => `"${formatSsid(ssid)}"`;
 
-/** In order of priority, then of signal. Throws, with the cause, if there is none. */
+/** In order of priority, then as `heard` has them. Throws, with the cause, if there is none. */
 export function findCandidates(
   profiles: readonly NetworkProfile[],
   heard: readonly Bss[],

@@ -1,8 +1,9 @@
 /** One attempt to join one access point, and the link that comes of it, up to its end. */
 import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { parseTim } from '../../../wire/bss-elements.ts';
 import { describeReason, Reason } from '../../../wire/codes.ts';
 import { Flag, Subtype } from '../../../wire/header.ts';
-import { parseReason } from '../../../wire/management.ts';
+import { parseBeacon, parseReason } from '../../../wire/management.ts';
 import { Supplicant } from '../../rsn/supplicant.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
@@ -37,7 +38,9 @@ export class Connection {
   readonly #monitor: LinkMonitor;
   #settle!: () => void;
   #finish!: (cause: WavekeyError) => void;
-  #associated = false;
+  /** From association on. */
+  #aid: number | undefined;
+  #away = false;
   #closed = false;
 
   constructor(stack: Stack, candidate: Candidate, events: ConnectionEvents) {
@@ -59,7 +62,7 @@ export class Connection {
       this.close('access-point-lost', 'the access point has gone silent', Reason.inactivity),
     );
     this.#join = new Join(stack, candidate, this.peer.qos, {
-      onAssociated: (pmk) => this.#onAssociated(pmk),
+      onAssociated: (aid, pmk) => this.#onAssociated(aid, pmk),
       onFailed: ({ code, message }) => this.close(code, message),
     });
   }
@@ -80,16 +83,28 @@ export class Connection {
       const diagnosis = this.supplicant?.diagnose();
       if (diagnosis) this.close(diagnosis.cause, diagnosis.message);
       else this.close('disconnected', `the access point sent us away: ${reason}`);
-    } else if (!this.#associated) {
+    } else if (this.#aid === undefined) {
       this.#join.receive(frame);
     } else if (frame.subtype === Subtype.action) {
       this.#management.onAction(frame.body);
+    } else if (frame.subtype === Subtype.beacon) {
+      this.#onBeacon(frame.body);
+    }
+  }
+
+  /** We never sleep. If the access point keeps frames for us, somebody has told it otherwise. */
+  #onBeacon(body: Buffer): void {
+    if (this.#aid === undefined || this.#away) return;
+    if (parseTim(parseBeacon(body)?.elements ?? [])?.aids.includes(this.#aid)) {
+      void this.#stack.transmitter.sendNull(this.peer, { provoked: true });
     }
   }
 
   /** It is a forgery, or the access point has restarted and lost our keys. An SA Query tells. */
   onUnprotectedFarewell(body: Buffer): void {
     const reason = parseReason(body);
+    // Off the channel, the answer could not reach us.
+    if (this.#away) return;
     if (reason !== Reason.notAuthenticated && reason !== Reason.notAssociated) return;
     this.#management.query(() =>
       this.close('disconnected', 'the access point no longer holds our keys'),
@@ -99,7 +114,9 @@ export class Connection {
   /** Leaves the channel for `work`. The access point takes us for asleep, and keeps our frames. */
   async away<T>(work: () => Promise<T>): Promise<T> {
     const { transmitter } = this.#stack;
+    this.#away = true;
     this.#monitor.stop();
+    this.#management.endQuery();
     transmitter.hold(this.peer, true);
     await transmitter.sendNull(this.peer, { flags: Flag.powerSave });
     try {
@@ -117,7 +134,7 @@ export class Connection {
     this.#monitor.stop();
     this.supplicant?.close();
     const { vap } = this.#stack;
-    const told = this.#associated ? reason : undefined;
+    const told = this.#aid === undefined ? undefined : reason;
     const closing = this.#management.close(told, (update) => vap.deleteAllKeys(update));
     this.#stack.background(closing.finally(() => this.#finish(new WavekeyError(code, message))));
     this.#settle();
@@ -138,6 +155,7 @@ export class Connection {
     const { transmitter } = this.#stack;
     await this.#tuneIn().catch((error: unknown) => this.#closeOnError(error));
     if (this.#closed) return;
+    this.#away = false;
     void transmitter.sendNull(this.peer);
     transmitter.hold(this.peer, false);
     this.#monitor.start();
@@ -147,11 +165,11 @@ export class Connection {
     this.close(error instanceof WavekeyError ? error.code : 'internal-error', messageOf(error));
   }
 
-  #onAssociated(pmk: Buffer | undefined): void {
+  #onAssociated(aid: number, pmk: Buffer | undefined): void {
     const { vap, clock, random, address, transmitter } = this.#stack;
     const { agreement } = this.candidate;
     const { peer } = this;
-    this.#associated = true;
+    this.#aid = aid;
     if (!agreement) return this.#open();
     this.supplicant = new Supplicant({
       vap,

@@ -1,5 +1,7 @@
 /** Keeps a station on the best network that it knows: scan, join, and try again with back-off. */
 import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { inTurn } from '../../../crypto/in-turn.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
 import { Reason } from '../../../wire/codes.ts';
 import { type NetworkProfile, wipeProfile } from '../../rsn/profile.ts';
 import type { Stack } from '../stack.ts';
@@ -34,7 +36,9 @@ export class Connector {
   #connection: Connection | undefined;
   #loop: Promise<void> | undefined;
   /** The radio is on one channel at a time, so scans and joins take turns. */
-  #radioTurn: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = inTurn();
+  /** How often each access point of the last scan has failed us. */
+  #failuresAt = new Map<MacAddress, number>();
   #survey: Promise<Bss[]> | undefined;
   #wake: (() => void) | undefined;
   #failures = 0;
@@ -58,7 +62,7 @@ export class Connector {
     this.connection?.close('stopped', 'the station was stopped', Reason.leaving);
     this.#wake?.();
     await this.#loop;
-    await this.#radioTurn;
+    await this.#survey?.catch(() => undefined);
     this.#options.profiles.forEach(wipeProfile);
   }
 
@@ -122,13 +126,22 @@ export class Connector {
     const { profiles, channels, tkipIsOff } = this.#options;
     this.state = 'scanning';
     const failures: WavekeyError[] = [];
-    for (const candidate of findCandidates(profiles, await this.#sweep(), channels)) {
+    const heard = await this.#sweep();
+    const failuresAt = ({ bssid }: Bss): number => this.#failuresAt.get(bssid) ?? 0;
+    this.#failuresAt = new Map(heard.map((bss) => [bss.bssid, failuresAt(bss)]));
+    // Strong access points that turn us away must not hide a weaker one that would not.
+    const ranked = heard.toSorted((a, b) => failuresAt(a) - failuresAt(b));
+    for (const candidate of findCandidates(profiles, ranked, channels)) {
       this.#abort.signal.throwIfAborted();
       let cause = new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
       if (!usesTkip(candidate) || !tkipIsOff()) {
         const connection = this.#connect(candidate);
         await connection.settled;
-        if (connection.upAt !== undefined) return connection;
+        if (connection.upAt !== undefined) {
+          this.#failuresAt.clear();
+          return connection;
+        }
+        this.#failuresAt.set(candidate.bss.bssid, failuresAt(candidate.bss) + 1);
         cause = await connection.ended;
       }
       const message = `cannot join ${quoteSsid(candidate.bss.ssid)}: ${cause.message}`;
@@ -142,7 +155,7 @@ export class Connector {
     const connection = new Connection(this.#stack, candidate, {
       onUp: () => {
         const { security, cipher } = connection.status();
-        const how = cipher ? `${security}, ${cipher}` : security;
+        const how = cipher && cipher !== security ? `${security}, ${cipher}` : security;
         const message = `joined ${quoteSsid(bss.ssid)} at ${bss.bssid} on channel ${bss.channel} (${how})`;
         this.state = 'up';
         this.#stack.notice('link-up', 'info', message, bss.bssid);
@@ -161,11 +174,5 @@ export class Connector {
 
   #sweep(): Promise<Bss[]> {
     return this.scanner.sweep(this.#options.channels, this.#abort.signal);
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#radioTurn.then(work);
-    this.#radioTurn = result.catch(() => undefined);
-    return result;
   }
 }

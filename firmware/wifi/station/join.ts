@@ -29,7 +29,7 @@ const LISTEN_INTERVAL = 10;
 
 export interface JoinEvents {
   /** Called from the receive path, since message 1 can be the very next frame. `pmk` is lent. */
-  onAssociated(pmk: Buffer | undefined): void;
+  onAssociated(aid: number, pmk: Buffer | undefined): void;
   onFailed(error: WavekeyError): void;
 }
 
@@ -139,7 +139,7 @@ export class Join {
     if (!response) return;
     const comebackTu = response.status === Status.tryLater && readComebackTime(response.elements);
     if (response.status === Status.success) {
-      this.#events.onAssociated(this.#saePmk ?? this.#candidate.profile.psk);
+      this.#events.onAssociated(response.aid, this.#saePmk ?? this.#candidate.profile.psk);
       this.close();
     } else if (typeof comebackTu === 'number' && this.#comebacks++ < MAX_COMEBACKS) {
       // The access point is first making sure that our last association is really dead.

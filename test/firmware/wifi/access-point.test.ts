@@ -12,11 +12,16 @@ import {
 } from '../../../wire/header.ts';
 import { BROADCAST, macBytes } from '../../../wire/mac.ts';
 import { ethernet, HOME, joinedPair, TestAir } from '../../support/network.ts';
-import { data } from './forge.ts';
+import { nullFrame } from './forge.ts';
 
 const dataTo = (world, wifi) =>
   world.heard.filter((frame) => isData(frame) && receiver(frame) === wifi.address);
-const nullFrame = (sta, ap, flags) => data(sta, ap, Buffer.alloc(0), { subtype: 12, flags });
+/** A real sleeper would not hear the beacons, and ours answers those that name it. */
+function fallAsleep(world, sta, ap) {
+  world.air.filter = (frame) => frame[0] !== Subtype.beacon << 4;
+  return world.inject(nullFrame(sta, ap, Flag.powerSave));
+}
+
 const lastTim = (world) =>
   parseTim(
     parseElements(world.heard.findLast((frame) => frame[0] === Subtype.beacon << 4).subarray(36)),
@@ -103,7 +108,7 @@ for (const [cipher, michael] of [['tkip', true], ['tkip', false], ['ccmp'], ['gc
 
 test('frames for a sleeper wait, show in the beacon, and come out on a poll or on waking', async (t) => {
   const { world, clock, ap, sta } = await joinedPair();
-  await world.inject(nullFrame(sta, ap, Flag.powerSave));
+  await fallAsleep(world, sta, ap);
   const sent = [];
   for (const text of ['one', 'two', 'three']) sent.push(await world.send(ap, sta, text));
   await clock.advance(110);
@@ -124,7 +129,7 @@ test('frames for a sleeper wait, show in the beacon, and come out on a poll or o
 
 test('while a station sleeps, broadcasts follow the beacon that announces them', async (t) => {
   const { world, clock, ap, sta } = await joinedPair();
-  await world.inject(nullFrame(sta, ap, Flag.powerSave));
+  await fallAsleep(world, sta, ap);
   ap.send(ethernet(ap.address, BROADCAST));
   t.true(await clock.until(() => sta.received.length === 1, 110));
   t.is(world.heard.at(-2)[0], Subtype.beacon << 4);
@@ -133,7 +138,7 @@ test('while a station sleeps, broadcasts follow the beacon that announces them',
 
 test("a sleeper's queue is bounded, and does not congest the others", async (t) => {
   const { world, ap, sta } = await joinedPair();
-  await world.inject(nullFrame(sta, ap, Flag.powerSave));
+  await fallAsleep(world, sta, ap);
   for (let i = 0; i < 100; i++) ap.send(ethernet(ap.address, sta.address));
   t.deepEqual([ap.congested, ap.status().drops], [false, { 'tx-queue-full': 36 }]);
 });
@@ -195,7 +200,7 @@ test('rule 13: a frame is checked against the port again as it leaves the queue'
 
 test('rule 14: what waited for a departing station is dropped, not sent under its next key', async (t) => {
   const { world, clock, ap, sta } = await joinedPair();
-  await world.inject(nullFrame(sta, ap, Flag.powerSave));
+  await fallAsleep(world, sta, ap);
   await world.send(ap, sta);
   t.true(ap.disconnect(sta.address));
   t.deepEqual(ap.status().drops, { 'tx-no-link': 1 });
@@ -250,4 +255,26 @@ test('a full access point says so, and frees the place of a station that vanishe
   sta.radio.unplug();
   await clock.advance(370_000);
   await t.notThrowsAsync(clock.run(late.connect()));
+});
+
+test('a station that gave up on WPA3 after SAE can join with WPA2', async (t) => {
+  const world = new TestAir();
+  await world.accessPoint({ ...HOME, security: 'wpa2-wpa3' });
+  const first = await world.idleStation();
+  world.air.filter = (frame) => frame[0] !== Subtype.associationRequest << 4;
+  await t.throwsAsync(world.clock.run(first.connect()), { code: 'timeout' });
+  world.air.filter = undefined;
+  const second = await world.station(
+    { ...HOME, security: 'wpa2' },
+    { mock: { address: first.address } },
+  );
+  t.is(second.status().peers[0].security, 'wpa2');
+});
+
+test('stopping after the radio was closed is prompt, and wipes the keys', async (t) => {
+  const { clock, ap, sta } = await joinedPair();
+  await clock.run(Promise.all([ap.radio.close(), sta.radio.close()]));
+  await t.throwsAsync(clock.run(sta.scan(), 100), { code: 'radio-closed' });
+  await clock.run(Promise.all([ap.stop(), sta.stop()]), 100);
+  t.deepEqual([ap.status().keys, sta.status().keys], [[], []]);
 });

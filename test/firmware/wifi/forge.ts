@@ -66,3 +66,6 @@ export function amsduBody(...ethernetFrames) {
 
 /** Protected under the sender's own key. The sender must have `offload: 'off'`. */
 export const sealed = (from, bytes) => from.vap.encap(from.vap.enmic({ bytes })).bytes;
+
+export const nullFrame = (from, to, flags) =>
+  data(from, to, Buffer.alloc(0), { subtype: 12, flags });
