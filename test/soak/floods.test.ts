@@ -6,7 +6,7 @@ import { createCommit } from '../../crypto/sae/dragonfly.ts';
 import { Point } from '../../crypto/sae/group.ts';
 import { loadSae } from '../../firmware/rsn/load-sae.ts';
 import { MAX_AUTHENTICATED } from '../../firmware/wifi/access-point/authenticated.ts';
-import { MAX_FRAMES_TO_STRANGERS } from '../../firmware/wifi/datapath/scheduler.ts';
+import { MAX_PROVOKED_FRAMES } from '../../firmware/wifi/datapath/scheduler.ts';
 import { MAX_PARTIAL_FRAMES } from '../../firmware/wifi/reassembly.ts';
 import { seededRandom } from '../../hal/mock/seeded-random.ts';
 import { Flag, receiver, Subtype } from '../../wire/header.ts';
@@ -122,7 +122,7 @@ test.serial('answers to strangers wait in a short queue while the radio is busy'
   ap.radio.busy(100);
   await flood(network, 1000, (n) => fromStranger(request, n));
   const kept = 1000 - ap.status().drops['tx-queue-full'];
-  t.true(kept <= MAX_FRAMES_TO_STRANGERS + window, `${kept} answers were kept`);
+  t.true(kept <= MAX_PROVOKED_FRAMES + window, `${kept} answers were kept`);
 });
 
 test.serial('a flood of SAE commits leaves nothing behind', async (t) => {

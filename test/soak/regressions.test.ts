@@ -2,7 +2,7 @@
 import test from 'ava';
 import { isData, isFragment } from '../../wire/header.ts';
 import { BROADCAST } from '../../wire/mac.ts';
-import { ethernet, HOME, joinedPair } from '../support/network.ts';
+import { ethernet, HOME, joinedPair, TestAir } from '../support/network.ts';
 
 test('a frame whose key changes between its fragments starts over under the new key', async (t) => {
   const options = { fragmentThreshold: 256, mock: { window: 1 } };
@@ -48,4 +48,15 @@ test('a trace has each received frame before the answer to it', async (t) => {
   ap.rekey();
   await clock.advance(50);
   t.deepEqual(directions.slice(0, 4), ['rx', 'tx', 'rx', 'tx']);
+});
+
+test('a key set by hand is reloaded if the module restarted before the interface started', async (t) => {
+  const world = new TestAir();
+  const sta = await world.idleStation([]);
+  const key = await world.clock.run(sta.vap.installKey({ cipher: 'ccmp' }, Buffer.alloc(16, 9)));
+  sta.radio.reset();
+  await world.clock.advance(50);
+  await world.clock.run(sta.start());
+  await world.clock.advance(50);
+  t.is(sta.radio.slots[0]?.generation, key.generation);
 });

@@ -59,7 +59,12 @@ export const RULE_GUARDS = [
   ],
   [12, 'the group key', edit('crypto/key-table.ts', '!key.config.group ||', 'true ||')],
   [12, 'plaintext', edit('firmware/wifi/datapath/peer.ts', 'this.#keyed ||=', 'this.#keyed =')],
-  [13, 'the port closes first', without(MANAGEMENT, 'peer.authorized = false;')],
+  [
+    13,
+    'the port closes first',
+    without(MANAGEMENT, 'peer.authorized = false;'),
+    never('firmware/wifi/station/connector.ts', 'this.#connection?.closed'),
+  ],
   [
     13,
     'the check at dequeue',
