@@ -78,7 +78,10 @@ export class Placement {
       this.#options.onStraySlot();
     }
     update.checkDeadline();
-    if (slot === undefined) return this.#fallBack(key, refusal);
+    if (slot === undefined) {
+      this.#fallBack(key, refusal);
+      return;
+    }
     key.slot = slot;
     key.softwareReason = 'loading';
     this.#waiting.delete(key);

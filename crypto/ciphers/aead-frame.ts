@@ -49,7 +49,7 @@ export function writeAad(out: Buffer, start: number, frame: Buffer): number {
   let at = start;
   out[at++] = isData(frame) ? frame[0]! & 0x8f : frame[0]!;
   out[at++] = (frame[1]! & ~(MUTABLE_FLAGS | (qos ? Flag.order : 0))) | Flag.protected;
-  for (let i = Offset.address1; i < Offset.sequenceControl; i++) out[at++] = frame[i]!;
+  for (let i = 0; i < 3 * MAC_LENGTH; i++) out[at++] = frame[Offset.address1 + i]!;
   out[at++] = frame[Offset.sequenceControl]! & 0x0f;
   out[at++] = 0;
   for (let i = BASE_HEADER_LENGTH, end = qosOffset(frame); i < end; i++) out[at++] = frame[i]!;

@@ -111,9 +111,12 @@ export class PeerManagement {
       body: buildReason(reason),
       protect,
     };
-    await new Promise((resolve) => {
-      const patience = clock.after(FAREWELL_WAIT_MS, () => resolve(undefined));
-      void transmitter.sendManagement(frame).then(() => resolve(patience.cancel()));
+    await new Promise<void>((resolve) => {
+      const patience = clock.after(FAREWELL_WAIT_MS, resolve);
+      void transmitter.sendManagement(frame).then(() => {
+        patience.cancel();
+        resolve();
+      });
     });
   }
 

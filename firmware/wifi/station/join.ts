@@ -61,7 +61,10 @@ export class Join {
     }
     if (this.#state !== 'idle') return;
     this.#state = 'authenticating';
-    if (!sae || !agreement) return this.#authenticate(Algorithm.open, 1);
+    if (!sae || !agreement) {
+      this.#authenticate(Algorithm.open, 1);
+      return;
+    }
     this.#algorithm = Algorithm.sae;
     this.#sae = new sae.SaeStation({
       profile,
