@@ -12,7 +12,7 @@ const MEMORY_LIMIT_MB = 150;
 /** How much more memory ten times the frames may take, for the collector's timing. */
 const GROWTH_LIMIT = 1.1;
 
-/** Runs a command under GNU time, and checks that it decrypted every frame. */
+/** Runs a command under GNU time, and checks that it did the work. */
 function timed(directory, command, decryptedPattern, frames) {
   const report = join(directory, 'time');
   const start = performance.now();
@@ -22,7 +22,7 @@ function timed(directory, command, decryptedPattern, frames) {
     throw new Error('this benchmark needs: sudo apt-get install aircrack-ng time');
   }
   if (!(Number(run.stdout.match(decryptedPattern)?.[1]) >= frames)) {
-    throw new Error(`${command[0]} did not decrypt every frame:\n${run.stdout}${run.stderr}`);
+    throw new Error(`${command[0]} decrypted too few frames:\n${run.stdout}${run.stderr}`);
   }
   return { seconds, megabytes: (Number(readFileSync(report, 'utf8')) * 1024) / 1e6 };
 }
@@ -42,15 +42,17 @@ function prepare(directory, cipher, frames, output) {
   ];
   const keys = wep ? ['-w', wepKey] : ['-e', ssid, '-p', passphrase];
   const theirs = ['airdecap-ng', ...keys, '-o', output, capture];
-  const afresh = (command, pattern) => () => {
+  const afresh = (command, pattern, atLeast) => () => {
     rmSync(output, { force: true });
-    return timed(directory, command, pattern, frames);
+    return timed(directory, command, pattern, atLeast);
   };
   return {
-    wavekey: afresh(ours, /^Wrote (\d+)/m),
+    wavekey: afresh(ours, /^Wrote (\d+)/m, frames),
+    // It takes one TKIP header in a thousand for LLC, and copies that frame as it is.
     airdecap: afresh(
       theirs,
       wep ? /decrypted WEP +packets +(\d+)/ : /decrypted WPA +packets +(\d+)/,
+      0.99 * frames,
     ),
   };
 }
