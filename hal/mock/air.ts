@@ -12,7 +12,6 @@ export interface AirOptions {
   readonly seed?: number | string | undefined;
 }
 
-/** @internal */
 export interface Antenna {
   readonly address: MacAddress;
   /** Says whether it was listening on that channel. It must not change or keep the bytes. */

@@ -3,18 +3,15 @@
  * `npm run test:hil -- --config FILE` tests a real module instead.
  */
 import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf } from '../../crypto/errors.ts';
 import { buildImage } from './rig/image.ts';
 
 const ROOT = join(import.meta.dirname, '../..');
-const PACKAGES = [
-  ...['gcc', 'make', 'libc6-dev', 'libmbedtls-dev'],
-  ...['qemu-system-x86', 'cpio', 'kmod', 'socat'],
-  ...['iproute2', 'iputils-ping', 'busybox', 'tshark'],
-  ...['openssh-server', 'openssh-client', 'systemd', 'cloud-init', 'g++', 'git'],
-  ...['mtools', 'dosfstools', 'e2fsprogs', 'fdisk', 'xz-utils'],
-];
+const PACKAGES = readFileSync(join(import.meta.dirname, 'packages.txt'), 'utf8')
+  .trim()
+  .split(/\s+/);
 
 function checkHost() {
   const query = spawnSync('dpkg-query', ['-W', '-f=${Package} ${db:Status-Status}\n', ...PACKAGES]);
