@@ -15,14 +15,20 @@ import { buildSaeCommit } from '../../wire/sae.ts';
 import { data, management, SNAP_IPV4 } from '../firmware/wifi/forge.ts';
 import { CHANNEL, HOME, joinedPair } from '../support/network.ts';
 
+// Compiled code comes and goes on the same heap, and would drown what is being weighed.
+for (const part of ['opt', 'sparkplug', 'flush-bytecode', 'concurrent-sweeping']) {
+  setFlagsFromString(`--no-${part}`);
+}
 setFlagsFromString('--expose-gc');
 const collectGarbage = runInNewContext('gc');
 
 const OPEN = { ssid: 'cafe', security: 'open' };
 const BURST = 200;
-const FLOOD = 6000;
-/** A table that kept as little as an address for each frame would pass this. */
-const MAX_BYTES_PER_FRAME = 40;
+const WARM_UP = 2000;
+const WEIGHED = 6000;
+const FLOOD = WARM_UP + WEIGHED;
+/** A table that kept as little as an address for each frame would exceed this. */
+const MAX_BYTES_PER_FRAME = 24;
 const LOCK_QUEUE = 512;
 const OPEN_SYSTEM_REQUEST = [0, 0, 1, 0, 0, 0];
 
@@ -44,21 +50,23 @@ async function flood({ world, clock, ap, sta }, count, frameAt, first = 0) {
   await clock.advance(5);
 }
 
+/** A single reading can be a whole heap page too high. */
 function bytesInUse() {
-  // The first pass only queues the buffers' memory for release.
-  collectGarbage();
-  collectGarbage();
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
+  const readings = Array.from({ length: 4 }, () => {
+    collectGarbage();
+    const { heapUsed, arrayBuffers } = process.memoryUsage();
+    return heapUsed + arrayBuffers;
+  });
+  return Math.min(...readings);
 }
 
 /** Once a first flood has filled every table, a second keeps nothing more, and the link works. */
 async function checkBounded(t, network, frameAt) {
   const { world, clock, ap, sta } = network;
-  await flood(network, FLOOD, frameAt);
+  await flood(network, WARM_UP, frameAt);
   const before = bytesInUse();
-  await flood(network, FLOOD, frameAt, FLOOD);
-  const perFrame = (bytesInUse() - before) / FLOOD;
+  await flood(network, WEIGHED, frameAt, WARM_UP);
+  const perFrame = (bytesInUse() - before) / WEIGHED;
   t.true(perFrame < MAX_BYTES_PER_FRAME, `${perFrame} bytes were kept for each frame`);
   await clock.advance(500);
   t.deepEqual([await world.send(sta, ap)], ap.received);
@@ -78,7 +86,7 @@ test.serial('data from strangers leaves nothing behind', async (t) => {
   const network = await joinedPair();
   const frame = data(network.sta, network.ap, Buffer.alloc(100), { flags: Flag.protected });
   await checkBounded(t, network, (n) => fromStranger(frame, n));
-  t.is(network.ap.status().drops['unknown-peer'], 2 * FLOOD);
+  t.is(network.ap.status().drops['unknown-peer'], FLOOD);
 });
 
 test.serial(
@@ -93,7 +101,7 @@ test.serial(
     const action = management(sta, ap, Subtype.action, body);
     action[1] |= Flag.moreFragments;
     await checkBounded(t, network, (n) => (n % 2 ? fromStranger(action, n) : firsts[(n / 2) % 8]));
-    t.is(ap.status().drops['fragment-abandoned'], FLOOD - MAX_PARTIAL_FRAMES);
+    t.is(ap.status().drops['fragment-abandoned'], FLOOD / 2 - MAX_PARTIAL_FRAMES);
   },
 );
 
@@ -109,7 +117,7 @@ test.serial('of a flood of authentication requests, only the newest are remember
     await world.inject(frame);
     return world.heard.findLast((heard) => receiver(heard) === readMac(frame, 10))[0] >> 4;
   };
-  const oldest = 2 * FLOOD - MAX_AUTHENTICATED;
+  const oldest = FLOOD - MAX_AUTHENTICATED;
   t.is(await answerTo(oldest - 1), Subtype.deauthentication);
   t.is(await answerTo(oldest), Subtype.associationResponse);
 });
@@ -133,5 +141,5 @@ test.serial('a flood of SAE commits leaves nothing behind', async (t) => {
   const request = management(sta, ap, Subtype.authentication, commit);
   await checkBounded(t, network, (n) => fromStranger(request, n));
   const { drops } = ap.status();
-  t.true(drops['tx-no-ack'] + drops['tx-queue-full'] >= 2 * FLOOD - 10, 'each got an answer');
+  t.true(drops['tx-no-ack'] + drops['tx-queue-full'] >= FLOOD - 10, 'each got an answer');
 });
