@@ -3,8 +3,10 @@ import { EventEmitter } from 'node:events';
 import { closeSync, constants, openSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import { WavekeyError, messageOf } from '../crypto/errors.ts';
+import { WavekeyError } from '../crypto/errors.ts';
 import { type MacAddress, readMac, writeMac } from '../wire/mac.ts';
+import { errnoOf } from './errors.ts';
+import { type Poller, type SystemCalls, loadSystemCalls } from './system-calls.ts';
 
 export interface TapEvents {
   /** From the host. The listener may keep it. */
@@ -41,8 +43,6 @@ const IFF_UP = 0x1;
 const IFF_TAP = 0x2;
 const IFF_NO_PI = 0x1000;
 const ARPHRD_ETHER = 1;
-const AF_UNIX = 1;
-const SOCK_DGRAM = 2;
 const EBADFD = 77;
 /** `struct ifreq`: the name, then one value. */
 const REQUEST_LENGTH = 40;
@@ -55,44 +55,6 @@ const QUEUE_FRAMES = 64;
 const BURST_FRAMES = 32;
 /** Longer than any 802.11 MSDU, so that a frame which was cut short is dropped as too long. */
 const READ_LENGTH = 4096;
-
-interface Poller {
-  start(callback: () => void): void;
-  stop(): void;
-  close(): void;
-}
-
-/** Each call returns a negative errno when it fails. */
-interface SystemCalls {
-  ioctl(fd: number, request: number, argument: Buffer): number;
-  read(fd: number, into: Buffer): number;
-  write(fd: number, bytes: Uint8Array): number;
-  socket(): number;
-  poll(fd: number, callback: () => void): Poller;
-}
-
-async function loadSystemCalls(): Promise<SystemCalls> {
-  const { default: koffi } = await import('koffi').catch((error: unknown) => {
-    throw new WavekeyError(
-      'tap-unavailable',
-      `a TAP interface needs the optional package koffi: install wavekey again without --omit=optional (${messageOf(error).split('\n')[0]!})`,
-    );
-  });
-  const libc = koffi.load(null);
-  const declare = (prototype: string): ((...values: unknown[]) => number) => libc.func(prototype);
-  const ioctl = declare('int ioctl(int fd, unsigned long request, ...)');
-  const read = declare('long read(int fd, void *buffer, size_t length)');
-  const write = declare('long write(int fd, const void *buffer, size_t length)');
-  const socket = declare('int socket(int domain, int type, int protocol)');
-  const checked = (result: number): number => (result < 0 ? -koffi.errno() : result);
-  return {
-    ioctl: (fd, request, argument) => checked(ioctl(fd, request, 'void *', argument)),
-    read: (fd, into) => checked(read(fd, into, into.length)),
-    write: (fd, bytes) => checked(write(fd, bytes, bytes.length)),
-    socket: () => checked(socket(AF_UNIX, SOCK_DGRAM, 0)),
-    poll: (fd, callback) => koffi.node.poll(fd, callback),
-  };
-}
 
 /** What the kernel takes as a name, less the characters that trouble shells and file names. */
 export function isInterfaceName(name: string): boolean {
@@ -270,7 +232,7 @@ export async function openTap(name: string): Promise<Tap> {
   try {
     fd = openSync(DEVICE, constants.O_RDWR | constants.O_NONBLOCK);
   } catch (error) {
-    throw openFailure(name, (error as NodeJS.ErrnoException).code ?? messageOf(error));
+    throw openFailure(name, errnoOf(error));
   }
   const request = interfaceRequest(name);
   request.writeUInt16LE(IFF_TAP | IFF_NO_PI, VALUE_AT);

@@ -1,14 +1,7 @@
 import { closeSync, constants, fchmodSync, fstatSync, openSync } from 'node:fs';
-import { getSystemErrorMap } from 'node:util';
-import { messageOf } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 
 const OWNER_ONLY = 0o600;
-
-/** The system's words for a failed file operation, without the call's name and path. */
-export function systemMessage(error: unknown): string {
-  const { errno } = error as NodeJS.ErrnoException;
-  return getSystemErrorMap().get(errno ?? 0)?.[1] ?? messageOf(error);
-}
 
 /** Opens an empty file that only its owner can read. A pipe or device is opened as it is. */
 export function createPrivateFile(path: string, flags = 0): number {
@@ -19,7 +12,7 @@ export function createPrivateFile(path: string, flags = 0): number {
     if (fstatSync(fd).isFile()) fchmodSync(fd, OWNER_ONLY);
   } catch (error) {
     // FAT has no modes to set.
-    const { code } = error as NodeJS.ErrnoException;
+    const code = codeOf(error);
     if (code === 'EPERM' || code === 'ENOTSUP') return fd;
     closeSync(fd);
     throw error;

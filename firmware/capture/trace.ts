@@ -3,12 +3,13 @@ import { close, constants, ftruncate, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { type Clock, sleep, systemClock } from '../../crypto/environment.ts';
 import { WavekeyError } from '../../crypto/errors.ts';
+import { codeOf, systemMessage } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { interfaceBlock, packetBlock, sectionBlock } from '../../wire/capture/pcapng-writer.ts';
 import { buildRadiotap } from '../../wire/capture/radiotap.ts';
 import { LinkType } from '../../wire/capture/record.ts';
 import type { TracedFrame } from '../wifi/status.ts';
-import { createPrivateFile, systemMessage } from './private-file.ts';
+import { createPrivateFile } from './private-file.ts';
 import { tracedPacket } from './traced-packet.ts';
 
 /** Frames that find this much waiting for the disk are left out. */
@@ -48,7 +49,7 @@ export class TraceWriter {
       // A named pipe must not hold up a thread while its reader is away.
       this.#fd = createPrivateFile(path, constants.O_NONBLOCK);
     } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
+      const code = codeOf(error);
       const cause = code === 'ENXIO' ? 'nothing reads from it yet' : systemMessage(error);
       throw new WavekeyError('trace-failed', `cannot write the trace ${this.#name}: ${cause}`);
     }
@@ -128,7 +129,7 @@ export class TraceWriter {
       try {
         at += (await writeSome(this.#fd, batch, at)).bytesWritten;
       } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+        if (codeOf(error) !== 'EAGAIN') throw error;
         await sleep(this.#clock, FULL_PIPE_RETRY_MS);
       }
     }

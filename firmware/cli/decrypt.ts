@@ -7,8 +7,9 @@ import { Progress } from '../capture/decrypt/progress.ts';
 import { decryptCapture } from '../capture/decrypt/run.ts';
 import { Sink } from '../capture/decrypt/sink.ts';
 import { Source, STANDARD_STREAM } from '../capture/decrypt/source.ts';
-import { failureOf, plural, summaryLines, warningsOf } from '../capture/decrypt/summary.ts';
+import { failureOf, summaryLines, warningsOf } from '../capture/decrypt/summary.ts';
 import type { UserKeys } from '../capture/decrypt/user-keys.ts';
+import { plural } from '../tally.ts';
 import { examples } from './usage.ts';
 
 const MAX_REPEATS = 256;

@@ -18,6 +18,7 @@ import {
   skip,
   warn,
 } from '../doctor/finding.ts';
+import { plural } from '../tally.ts';
 import { configOption } from './config-option.ts';
 import { EXIT_FAILURE, examples } from './usage.ts';
 
@@ -97,7 +98,7 @@ async function run(options: Options, command: Command): Promise<void> {
   if (failures > 0) process.exitCode = EXIT_FAILURE;
   if (options.json) console.log(JSON.stringify({ ok: failures === 0, findings }, undefined, 2));
   else if (failures === 0) console.log('\nNo check failed.');
-  else console.log(`\n${failures} ${failures === 1 ? 'check' : 'checks'} failed.`);
+  else console.log(`\n${plural(failures, 'check')} failed.`);
 }
 
 export function register(program: Command): void {

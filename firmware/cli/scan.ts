@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import type { WavekeyError } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import type { Config } from '../config/config.ts';
 import { loadConfig } from '../config/load.ts';
 import { type DaemonChoice, ask, chooseDaemon, findDaemon } from '../daemon/client.ts';
@@ -42,7 +42,7 @@ async function findHolder(
   if (options.socket !== undefined || options.interface !== undefined) return chooseDaemon(options);
   if (config) return findDaemon(config);
   return chooseDaemon({}).catch((error: unknown) => {
-    if ((error as WavekeyError).code === 'not-running') return undefined;
+    if (codeOf(error) === 'not-running') return undefined;
     throw error;
   });
 }

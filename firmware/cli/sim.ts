@@ -1,11 +1,12 @@
 import { closeSync, writeFileSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { messageOf, WavekeyError } from '../../crypto/errors.ts';
+import { systemMessage } from '../../hal/errors.ts';
 import { pcapHeader, pcapPacket } from '../../wire/capture/pcap.ts';
 import { buildRadiotap } from '../../wire/capture/radiotap.ts';
 import { LinkType } from '../../wire/capture/record.ts';
 import { escapeText } from '../../wire/ssid.ts';
-import { createPrivateFile, systemMessage } from '../capture/private-file.ts';
+import { createPrivateFile } from '../capture/private-file.ts';
 import { checkNetwork } from '../rsn/profile.ts';
 import { findProblem, formatReport } from '../sim/report.ts';
 import { type SimOptions, type SimReport, simulate } from '../sim/scenario.ts';

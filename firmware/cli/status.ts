@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
 import { WavekeyError, messageOf } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import { type DaemonChoice, ask, chooseDaemon } from '../daemon/client.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
 import { withDaemonOptions } from './daemon-options.ts';
@@ -45,8 +46,7 @@ async function waitFor(goal: Goal, options: Options): Promise<DaemonStatus> {
       problem = shortfall(status, goal);
       if (problem === undefined) return status;
     } catch (error) {
-      if (['permission', 'ambiguous', 'bad-argument'].includes((error as WavekeyError).code))
-        throw error;
+      if (['permission', 'ambiguous', 'bad-argument'].includes(codeOf(error))) throw error;
       problem = messageOf(error);
     }
     if (performance.now() >= end)

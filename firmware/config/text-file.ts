@@ -1,8 +1,9 @@
 /** Reads the small text files that people write, however their editor saved them. */
 import { isUtf8 } from 'node:buffer';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { WavekeyError, messageOf } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../crypto/errors.ts';
 import { wipe } from '../../crypto/secret.ts';
+import { codeOf, errnoOf } from '../../hal/errors.ts';
 
 const MAX_LENGTH = 128 * 1024;
 
@@ -69,8 +70,7 @@ export function readTextFile(file: string | number): TextFile {
     };
   } catch (error) {
     if (error instanceof WavekeyError) throw error;
-    const { code } = error as NodeJS.ErrnoException;
-    throw unreadable(code === undefined ? messageOf(error) : (FILE_ERRORS[code] ?? code));
+    throw unreadable(FILE_ERRORS[codeOf(error)] ?? errnoOf(error));
   } finally {
     wipe(bytes);
     if (fd !== undefined && fd !== file) closeSync(fd);

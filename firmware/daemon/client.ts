@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { type Socket, connect } from 'node:net';
 import { WavekeyError } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import {
   type DaemonEvent,
@@ -32,7 +33,7 @@ async function open(path: string): Promise<Socket> {
     await once(socket, 'connect');
     return socket;
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'EACCES') throw socketDenied(path);
+    if (codeOf(error) === 'EACCES') throw socketDenied(path);
     throw notRunning(`nothing listens on ${escapeText(path)}`);
   }
 }
@@ -43,7 +44,7 @@ export async function isListening(path: string): Promise<boolean> {
     (await open(path)).destroy();
     return true;
   } catch (error) {
-    return (error as WavekeyError).code === 'permission' && existsSync(path);
+    return codeOf(error) === 'permission' && existsSync(path);
   }
 }
 

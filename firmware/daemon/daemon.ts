@@ -2,6 +2,7 @@
 import { EventEmitter, once } from 'node:events';
 import type { Clock, RandomSource } from '../../crypto/environment.ts';
 import { WavekeyError, messageOf } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { Tap } from '../../hal/tap.ts';
 import type { Config } from '../config/config.ts';
@@ -31,8 +32,6 @@ const HOPELESS_AT_OPEN = ['missing-dependency', 'bad-argument', 'bad-config'];
 /** The module went away while the interface was starting. */
 const PASSING_AT_START = ['radio-down', 'module-silent', 'module-reset', 'unplugged'];
 const NOT_READY = 'the daemon is starting or stopping';
-
-const codeOf = (error: unknown): string => String((error as { code?: unknown }).code);
 
 export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implements Controlled {
   readonly #options: DaemonOptions;

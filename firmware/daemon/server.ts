@@ -5,6 +5,7 @@ import { type Socket, createServer } from 'node:net';
 import { dirname } from 'node:path';
 import type { Clock } from '../../crypto/environment.ts';
 import { WavekeyError, messageOf } from '../../crypto/errors.ts';
+import { codeOf, errnoOf } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { isListening } from './client.ts';
 import {
@@ -68,8 +69,7 @@ export class ControlServer {
       }
       await once(this.#server, 'listening');
     } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
-      const cause = code === 'EADDRINUSE' ? 'another file is in the way' : String(code);
+      const cause = codeOf(error) === 'EADDRINUSE' ? 'another file is in the way' : errnoOf(error);
       throw new WavekeyError(
         'socket-failed',
         `cannot create the control socket ${escapeText(path)} (${cause}): set another "socket"`,

@@ -2,6 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { WavekeyError } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 
 const SYSTEM_DIRECTORY = '/run/wavekey';
@@ -46,7 +47,7 @@ export function listSockets(): string[] {
       const names = readdirSync(directory).filter((name) => name.endsWith(SUFFIX));
       return names.map((name) => join(directory, name));
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'EACCES') denied = directory;
+      if (codeOf(error) === 'EACCES') denied = directory;
       return [];
     }
   });

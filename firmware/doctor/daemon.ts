@@ -1,5 +1,6 @@
 /** A running daemon is asked, not disturbed: SPI has no lock, and a second session wipes its keys. */
 import { messageOf } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import { ask, findDaemon, isListening } from '../daemon/client.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
 import { listSockets } from '../daemon/socket-path.ts';
@@ -37,7 +38,7 @@ export async function askDaemon(config: Config | undefined): Promise<RunningDaem
     const detail = `process ${status.pid} runs ${escapeText(status.interface)}, whose link is ${link}`;
     return { finding: ok('daemon', detail), status };
   } catch (error) {
-    if ((error as { code?: string }).code === 'permission') {
+    if (codeOf(error) === 'permission') {
       return { finding: warn('daemon', 'one is running as another user', 'use sudo to ask it') };
     }
     const fix = 'restart it ("sudo systemctl restart wavekey")';

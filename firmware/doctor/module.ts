@@ -3,7 +3,8 @@ import { openRadio } from '../../boards/open-radio.ts';
 import { resolveBoard } from '../../boards/resolve.ts';
 import type { RadioConfig } from '../../boards/settings.ts';
 import type { OffloadPolicy } from '../../crypto/placement.ts';
-import { type WavekeyError, messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../crypto/errors.ts';
+import { codeOf } from '../../hal/errors.ts';
 import type { LinkRadio } from '../../hal/link/link-radio.ts';
 import { type Finding, fail, failWith, ok, skip, warn } from './finding.ts';
 import { offloadedCiphers, testSlot } from './known-answer.ts';
@@ -42,8 +43,7 @@ export async function* checkModule(
   } catch (error) {
     // The Linux port's last words name the cause, not the cure.
     const exited =
-      resolveBoard(settings).link.transport === 'monitor' &&
-      (error as WavekeyError).code === 'unplugged';
+      resolveBoard(settings).link.transport === 'monitor' && codeOf(error) === 'unplugged';
     yield exited
       ? fail('hello', messageOf(error), ADAPTER_ADVICE)
       : failWith('hello', error, REFLASH);

@@ -1,10 +1,10 @@
 /** `wavekey sim`'s report, for people. */
 import type { KeyStatus } from '../../crypto/key.ts';
+import { plural } from '../tally.ts';
 import type { SimReport } from './scenario.ts';
 
 const MAX_KEY_LINES = 10;
 
-const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? '' : 's'}`;
 const flow = ({ sent, delivered }: SimReport['traffic']): string =>
   `${delivered} of ${sent} frames delivered`;
 
@@ -36,8 +36,8 @@ export function findProblem({
   unexpected,
   replay,
 }: SimReport): string | undefined {
-  if (delivered < sent) return `${count(sent - delivered, 'frame')} lost`;
-  if (unexpected > 0) return `${count(unexpected, 'frame')} delivered twice or altered`;
+  if (delivered < sent) return `${plural(sent - delivered, 'frame')} lost`;
+  if (unexpected > 0) return `${plural(unexpected, 'frame')} delivered twice or altered`;
   return replay.refused < replay.injected ? 'a replayed frame was not refused' : undefined;
 }
 
@@ -46,26 +46,26 @@ export function formatReport(report: SimReport): string {
   const row = (name: string, text: string): string => name.padEnd(14) + text;
   return [
     `"${report.ssid}" (${report.security}, ${report.cipher}): an access point and ` +
-      `${count(report.stations, 'station')}, ${count(report.slots, 'key slot')} on each radio`,
+      `${plural(report.stations, 'station')}, ${plural(report.slots, 'key slot')} on each radio`,
     '',
     ...keyLines(report.nodes),
     '',
     row(
       'Join',
-      `${count(report.stations, 'four-way handshake')} in ${report.joinMs} ms of simulated time`,
+      `${plural(report.stations, 'four-way handshake')} in ${report.joinMs} ms of simulated time`,
     ),
     row('Traffic', flow(report.traffic)),
     row(
       'Rekey',
-      `${rekey.pairwise} pairwise and ${count(rekey.group, 'group key')} replaced under traffic; ${flow(rekey)}`,
+      `${rekey.pairwise} pairwise and ${plural(rekey.group, 'group key')} replaced under traffic; ${flow(rekey)}`,
     ),
     row(
       'Replay',
-      `${count(replay.injected, 'frame')} sent again from the air, ${replay.refused} refused`,
+      `${plural(replay.injected, 'frame')} sent again from the air, ${replay.refused} refused`,
     ),
     row(
       'Module reset',
-      `${reset.slotsReloaded} of ${count(reset.slotsLost, 'key')} reloaded; ${flow(reset)}`,
+      `${reset.slotsReloaded} of ${plural(reset.slotsLost, 'key')} reloaded; ${flow(reset)}`,
     ),
     row(
       'Encrypted',

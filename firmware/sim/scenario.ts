@@ -8,6 +8,7 @@ import { seededRandom } from '../../hal/mock/seeded-random.ts';
 import { isData, isProtected, receiver } from '../../wire/header.ts';
 import { readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
+import { sum } from '../tally.ts';
 import { AccessPoint } from '../wifi/access-point.ts';
 import type { WifiInterface } from '../wifi/interface.ts';
 import type { DataCipher, NetworkOptions } from '../wifi/options.ts';
@@ -51,8 +52,6 @@ export interface SimReport extends Flow {
   readonly replay: { readonly injected: number; readonly refused: number };
   readonly reset: Flow & { readonly slotsLost: number; readonly slotsReloaded: number };
 }
-
-const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
 
 class Scenario {
   readonly #options: SimOptions;

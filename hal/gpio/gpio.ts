@@ -1,10 +1,10 @@
 /** The lines of one GPIO chip, through `onoff`. */
 import { type Clock, sleep, systemClock } from '../../crypto/environment.ts';
 import { WavekeyError, checkInteger } from '../../crypto/errors.ts';
+import { errnoOf, joinGroupAdvice } from '../errors.ts';
 import type { InputLine, OutputLine } from '../lines.ts';
-import { loadLibrary } from '../transport/errors.ts';
+import { loadLibrary } from '../load-library.ts';
 import type { GpioChip } from './chip.ts';
-import { errnoOf, joinGroupAdvice } from './errors.ts';
 
 /** `high` and `low` make an output that starts at that level; `out` would always start low. */
 type Direction = 'in' | 'high' | 'low';

@@ -2,8 +2,8 @@ import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { WavekeyError } from '../../crypto/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
+import { codeOf, briefly } from '../errors.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';
-import { briefly } from './errors.ts';
 
 const STDERR_KEPT = 1024;
 /** How long the program gets after the end of its input, and then again after SIGTERM. */
@@ -81,7 +81,7 @@ export class ProcessTransport implements Transport {
       await once(child, 'spawn');
       return child;
     } catch (cause) {
-      const missing = (cause as NodeJS.ErrnoException).code === 'ENOENT';
+      const missing = codeOf(cause) === 'ENOENT';
       throw new WavekeyError(
         missing ? 'port-missing' : 'port-failed',
         `cannot run ${this.name} (${missing ? 'not found' : briefly(cause)}): check that it is built, installed and executable`,

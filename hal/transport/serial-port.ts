@@ -7,9 +7,11 @@ import type { SerialPort } from 'serialport';
 import { sleep, systemClock } from '../../crypto/environment.ts';
 import { WavekeyError } from '../../crypto/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
+import { codeOf } from '../errors.ts';
 import type { TransportListener } from '../link/transport.ts';
+import { loadLibrary } from '../load-library.ts';
 import { ByteQueue } from './byte-queue.ts';
-import { loadLibrary, openError } from './errors.ts';
+import { openError } from './open-error.ts';
 
 type Binding = Extract<Awaited<ReturnType<typeof SerialPort.binding.open>>, { poller: unknown }>;
 
@@ -17,8 +19,7 @@ const Poll = { readable: 1, writable: 2 } as const;
 const READ_LENGTH = 16_384;
 const RESET_PULSE_MS = 100;
 
-const wouldBlock = (error: unknown): boolean =>
-  ['EAGAIN', 'EINTR'].includes((error as NodeJS.ErrnoException).code ?? '');
+const wouldBlock = (error: unknown): boolean => ['EAGAIN', 'EINTR'].includes(codeOf(error));
 
 export class OpenSerialPort {
   readonly #binding: Binding;

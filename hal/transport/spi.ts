@@ -1,7 +1,9 @@
 import { type Clock, systemClock } from '../../crypto/environment.ts';
 import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
+import { briefly } from '../errors.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';
-import { briefly, loadLibrary, openError } from './errors.ts';
+import { loadLibrary } from '../load-library.ts';
+import { openError } from './open-error.ts';
 import { type SpiDevice, type SpiLines, SpiMaster } from './spi-master.ts';
 
 /** The part of spi-device that is used. The device must be left alone until `callback`. */

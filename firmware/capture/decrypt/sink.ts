@@ -1,8 +1,9 @@
 /** Gathers output in one buffer while the other is written, to a file or to standard output. */
 import { closeSync, fstatSync, statSync, writeFile } from 'node:fs';
 import { WavekeyError } from '../../../crypto/errors.ts';
+import { systemMessage } from '../../../hal/errors.ts';
 import { escapeText } from '../../../wire/ssid.ts';
-import { createPrivateFile, systemMessage } from '../private-file.ts';
+import { createPrivateFile } from '../private-file.ts';
 import { type Source, STANDARD_STREAM } from './source.ts';
 
 const BUFFER_LENGTH = 1 << 20;

@@ -4,10 +4,10 @@ import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { systemMessage } from '../../../hal/errors.ts';
 import { CaptureParser } from '../../../wire/capture/parser.ts';
 import { CaptureFormatError, type CaptureRecord } from '../../../wire/capture/record.ts';
 import { escapeText } from '../../../wire/ssid.ts';
-import { systemMessage } from '../private-file.ts';
 
 export const STANDARD_STREAM = '-';
 const CHUNK_LENGTH = 256 << 10;

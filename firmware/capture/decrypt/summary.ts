@@ -1,4 +1,5 @@
 /** What a run found, and its words for people. */
+import { plural, sum } from '../../tally.ts';
 import { CAUSES, isAboutKeys } from './causes.ts';
 import type { Finding } from './diagnosis.ts';
 
@@ -23,11 +24,7 @@ export interface Report {
   readonly fault: string | undefined;
 }
 
-const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);
 const decryptedIn = (report: Report): number => sum(Object.values(report.decrypted));
-
-export const plural = (count: number, noun: string): string =>
-  `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 function describe({ cause, networks }: Finding): string {
   return CAUSES[cause] + (networks.size > 0 ? ` [${[...networks].join(', ')}]` : '');

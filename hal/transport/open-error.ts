@@ -1,22 +1,6 @@
 import { messageOf, WavekeyError } from '../../crypto/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
-import { joinGroupAdvice } from '../gpio/errors.ts';
-
-/** The first line of someone else's error, safe to print. */
-export const briefly = (cause: unknown): string => escapeText(messageOf(cause).split('\n')[0]!);
-
-/** Native libraries load on use, so that a machine without the hardware needs none of them. */
-export async function loadLibrary<T>(name: string, load: () => Promise<T>): Promise<T> {
-  try {
-    return await load();
-  } catch (cause) {
-    throw new WavekeyError(
-      'missing-dependency',
-      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again without --omit=optional`,
-      { cause },
-    );
-  }
-}
+import { briefly, joinGroupAdvice } from '../errors.ts';
 
 interface OpenAdvice {
   readonly missing: string;

@@ -1,0 +1,15 @@
+import { WavekeyError } from '../crypto/errors.ts';
+import { briefly } from './errors.ts';
+
+/** Native libraries load on use, so that a machine without the hardware needs none of them. */
+export async function loadLibrary<T>(name: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (cause) {
+    throw new WavekeyError(
+      'missing-dependency',
+      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again without --omit=optional`,
+      { cause },
+    );
+  }
+}
