@@ -5,7 +5,7 @@ export const TRANSPORTS = ['usb', 'uart', 'spi', 'monitor'] as const;
 export type TransportName = (typeof TRANSPORTS)[number];
 
 /** GPIO numbers on the module's chip. */
-export interface ModulePins {
+interface ModulePins {
   readonly uart: Readonly<Record<'tx' | 'rx', number>>;
   readonly spi: Readonly<
     Record<'cs' | 'sclk' | 'miso' | 'mosi' | 'handshake' | 'dataReady', number>

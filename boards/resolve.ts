@@ -34,7 +34,7 @@ export interface SpiLink {
   readonly dataReady: number;
 }
 
-export interface MonitorLink {
+interface MonitorLink {
   readonly transport: 'monitor';
   readonly port: string;
   readonly program: string;

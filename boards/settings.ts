@@ -6,7 +6,7 @@ export const CONTROL_LINES = ['reset', 'boot', 'power'] as const;
 export type ControlLineName = (typeof CONTROL_LINES)[number];
 
 /** A GPIO's number, an expander's pin from `P0` to `P7`, or false for a line that is not wired. */
-export type LineSetting = number | `P${number}` | false;
+type LineSetting = number | `P${number}` | false;
 
 export interface BoardSettings {
   /** Default: what `port` implies, else the board's first. */

@@ -2,7 +2,7 @@
 import { HEADER_GPIOS, HEADER_PINS } from './pi.ts';
 import type { Board, ControlLine } from './resolve.ts';
 
-export interface Wire {
+interface Wire {
   readonly signal: string;
   readonly from: string;
   readonly to: string;

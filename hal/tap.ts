@@ -8,7 +8,7 @@ import { type MacAddress, readMac, writeMac } from '../wire/mac.ts';
 import { errnoOf } from './errors.ts';
 import { type Poller, type SystemCalls, loadSystemCalls } from './system-calls.ts';
 
-export interface TapEvents {
+interface TapEvents {
   /** From the host. The listener may keep it. */
   frame: [ethernet: Buffer];
   /** The interface is gone, and no more frames will come. */

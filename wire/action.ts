@@ -11,13 +11,13 @@ const NOT_ROBUST = new Set([4, 7, 11, 15, 20, 21, 22, 30, 36, 127]);
 /** Whether management frame protection covers this category (IEEE 802.11-2020, 9.4.1.11). */
 export const isRobustCategory = (category: number): boolean => !NOT_ROBUST.has(category);
 
-export interface Addba {
+interface Addba {
   readonly token: number;
   readonly parameters: number;
   readonly timeout: number;
 }
 
-export type Action =
+type Action =
   | { readonly kind: 'sa-query-request' | 'sa-query-response'; readonly id: number }
   | ({ readonly kind: 'addba-request' } & Addba)
   | ({ readonly kind: 'addba-response'; readonly status: number } & Addba)

@@ -52,7 +52,7 @@ export const readRates = (elements: readonly Element[]): number[] => [
 ];
 
 /** The traffic indication map: who has frames waiting (IEEE 802.11-2020, 9.4.2.5). */
-export interface Tim<Aids = number[]> {
+interface Tim<Aids = number[]> {
   readonly dtimCount: number;
   readonly dtimPeriod: number;
   /** Group frames follow this beacon. */

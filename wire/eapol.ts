@@ -121,7 +121,7 @@ export const hasKeyInfo = (key: EapolKey, bit: number): boolean => (key.info & b
 /** WPA names a group key's id here, where RSN has a KDE. */
 export const wpaKeyIndex = (key: EapolKey): number => (key.info & KeyInfo.wpaIndexMask) >> 4;
 
-export type KeyMessage =
+type KeyMessage =
   'message-1' | 'message-2' | 'message-3' | 'message-4' | 'group-1' | 'group-2' | 'request';
 
 /** Which message a frame claims to be. */

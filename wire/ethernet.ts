@@ -56,7 +56,7 @@ export function toEthernet(
 }
 
 /** The most subframes taken from one A-MSDU. */
-export const MAX_AMSDU_SUBFRAMES = 128;
+const MAX_AMSDU_SUBFRAMES = 128;
 
 /** The Ethernet frames in an A-MSDU (802.11-2020, 9.3.2.2), or undefined if it is malformed. */
 export function splitAmsdu(body: Buffer): Buffer[] | undefined {

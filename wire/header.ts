@@ -59,7 +59,7 @@ export const isQosData = (frame: Uint8Array): boolean =>
   isData(frame) && (subtype(frame) & DataSubtype.qos) !== 0;
 export const hasFlag = (frame: Uint8Array, flag: number): boolean => (frame[1]! & flag) !== 0;
 export const isProtected = (frame: Uint8Array): boolean => hasFlag(frame, Flag.protected);
-export const hasFourAddresses = (frame: Uint8Array): boolean =>
+const hasFourAddresses = (frame: Uint8Array): boolean =>
   isData(frame) && (frame[1]! & BOTH_DS) === BOTH_DS;
 export const isGroupAddressed = (frame: Uint8Array): boolean => (frame[Offset.address1]! & 1) !== 0;
 
@@ -107,7 +107,7 @@ export function headerLength(frame: Uint8Array): number | undefined {
   return frame.length >= length ? length : undefined;
 }
 
-export interface HeaderFields {
+interface HeaderFields {
   readonly type: number;
   readonly subtype: number;
   readonly flags?: number;

@@ -14,12 +14,12 @@ const IPN_LENGTH = 6;
 
 const selectorOf = (type: number): number => (IEEE_OUI << 8) | type;
 
-export interface GroupKeyKde {
+interface GroupKeyKde {
   readonly index: number;
   readonly key: Buffer;
 }
 
-export interface IntegrityKeyKde extends GroupKeyKde {
+interface IntegrityKeyKde extends GroupKeyKde {
   /** The last packet number sent under the key. */
   readonly ipn: number;
 }

@@ -17,7 +17,7 @@ const TIMESTAMP_LENGTH = 8;
 const AID_MASK = 0x3fff;
 
 /** Also a probe response. */
-export interface Beacon {
+interface Beacon {
   readonly intervalTu: number;
   readonly capabilities: number;
   readonly elements: Element[];
@@ -66,7 +66,7 @@ export function buildAuthentication(
   return Buffer.concat([words(fields.algorithm, fields.sequence, fields.status), ...data]);
 }
 
-export interface AssociationRequest {
+interface AssociationRequest {
   readonly capabilities: number;
   /** In beacon intervals. */
   readonly listenInterval: number;
@@ -99,7 +99,7 @@ export function buildAssociationRequest(
 }
 
 /** Also a reassociation response. */
-export interface AssociationResponse {
+interface AssociationResponse {
   readonly capabilities: number;
   readonly status: number;
   readonly aid: number;

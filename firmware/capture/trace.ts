@@ -19,7 +19,7 @@ const CLOSE_DEADLINE_MS = 2000;
 
 const writeSome = promisify(write);
 
-export interface TraceOptions {
+interface TraceOptions {
   /** One printable line: frames were left out, or the trace has stopped. Each comes once. */
   readonly onProblem: (message: string) => void;
   readonly clock?: Clock;

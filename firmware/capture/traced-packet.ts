@@ -9,7 +9,7 @@ const EAPOL_SNAP = Buffer.from([...RFC1042_PREFIX, ETHERTYPE_EAPOL >> 8, ETHERTY
 const EAPOL_SHOWN = EAPOL_SNAP.length + 17;
 const EXTENDED_IV = 0x20;
 
-export interface TracedPacket {
+interface TracedPacket {
   readonly parts: Uint8Array[];
   readonly missing: number;
   readonly notes: string[];

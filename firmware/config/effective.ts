@@ -10,7 +10,7 @@ export type Settings = Readonly<
   Record<string, string | number | boolean | readonly (string | number)[] | undefined>
 >;
 
-export interface EffectiveSettings {
+interface EffectiveSettings {
   readonly top: Settings;
   readonly radio: Settings;
   readonly networks: readonly Settings[];

@@ -34,7 +34,7 @@ const MAX_FRAGMENT_THRESHOLD = 2346;
 /** Two weeks, well within what a timer can count. */
 const MAX_REKEY_SECONDS = 14 * 24 * 3600;
 
-export interface LoadOptions {
+interface LoadOptions {
   /** False reads no secret file or variable. The networks then hold stand-ins: join none. */
   readonly secrets?: boolean;
   /** False takes a file without a network, for commands that only need the radio. */

@@ -6,7 +6,7 @@ import { suggest } from './suggest.ts';
 
 type Table = Readonly<Record<string, unknown>>;
 
-export const isTable = (value: unknown): value is Table =>
+const isTable = (value: unknown): value is Table =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
 
 const isInRange = (value: unknown, min: number, max: number): value is number =>

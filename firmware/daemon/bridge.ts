@@ -2,7 +2,7 @@
 import type { Tap } from '../../hal/tap.ts';
 import type { WifiInterface } from '../wifi/interface.ts';
 
-export interface BridgeListener {
+interface BridgeListener {
   /** The host refused a frame. */
   onDrop(): void;
   /** The TAP can no longer follow the link. */

@@ -14,7 +14,7 @@ import { deleteKeys, describeKey, setKey } from './manual-keys.ts';
 import { type DaemonEvent, type DaemonStatus, PROTOCOL_VERSION } from './protocol.ts';
 import type { Controlled } from './server.ts';
 
-export interface DaemonOptions {
+interface DaemonOptions {
   readonly config: Config;
   /** Gives an open radio, which the daemon closes. Called again for as long as it rejects. */
   readonly openRadio: () => Promise<Radio>;

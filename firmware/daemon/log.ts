@@ -3,8 +3,8 @@ import { fstatSync } from 'node:fs';
 import type { Clock, Timer } from '../../crypto/environment.ts';
 import type { Notice } from '../wifi/status.ts';
 
-export type LogLevel = Notice['level'];
-export type LogSink = (level: LogLevel, message: string) => void;
+type LogLevel = Notice['level'];
+type LogSink = (level: LogLevel, message: string) => void;
 
 /** The priorities of syslog, which journald reads from the start of a line. */
 const PRIORITIES = { error: 3, warning: 4, info: 6 };

@@ -12,7 +12,7 @@ const ANSWER_MS = 5000;
 
 export const STOP_DAEMON = 'stop the daemon first ("sudo systemctl stop wavekey")';
 
-export interface RunningDaemon {
+interface RunningDaemon {
   readonly finding: Finding;
   /** Undefined if it could not be asked. */
   readonly status?: DaemonStatus;

@@ -11,7 +11,7 @@ import { checkNode, checkTap, describeHost } from './host.ts';
 import { type Machine, thisMachine } from './machine.ts';
 import { checkModule } from './module.ts';
 
-export interface Patient {
+interface Patient {
   readonly config?: Config | undefined;
   readonly radio: RadioConfig;
   /** The user named a port, which may not be the daemon's. */

@@ -13,7 +13,7 @@ import type { Failure } from './failure.ts';
 import type { GroupKeys, GroupMember } from './group-keys.ts';
 import { Handshake, type HandshakeOptions, type MessageFields } from './handshake.ts';
 
-export interface AuthenticatorOptions extends HandshakeOptions {
+interface AuthenticatorOptions extends HandshakeOptions {
   readonly groupKeys: GroupKeys;
   /** Names the PMK in message 1, after SAE. */
   readonly pmkid?: Buffer | undefined;

@@ -11,7 +11,7 @@ import type { Vap } from '../../crypto/vap.ts';
 import { buildGtkKde, buildIgtkKde } from '../../wire/key-data.ts';
 import type { DataCipher, ManagementCipher } from '../wifi/options.ts';
 
-export interface GroupKeysOptions {
+interface GroupKeysOptions {
   readonly vap: Vap;
   readonly clock: Clock;
   readonly random: RandomSource;
@@ -27,7 +27,7 @@ export interface GroupMember {
   catchUp(): void;
 }
 
-export interface Announcement {
+interface Announcement {
   readonly generation: number;
   /** The GTK's last packet number. */
   readonly rsc: number;

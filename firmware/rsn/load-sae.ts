@@ -1,7 +1,7 @@
 import type { SaeAccessPoint } from './sae-access-point.ts';
 import type { SaeStation } from './sae-station.ts';
 
-export interface Sae {
+interface Sae {
   readonly SaeStation: typeof SaeStation;
   readonly SaeAccessPoint: typeof SaeAccessPoint;
 }

@@ -7,7 +7,7 @@ import { DATA_CIPHERS } from '../wifi/options.ts';
 import type { ScanResult } from '../wifi/status.ts';
 import { pmfOf, readSecurityElements, type SecurityElements } from './agreement.ts';
 
-export interface OfferedSuites {
+interface OfferedSuites {
   readonly elements: SecurityElements;
   /** Undefined if the element is malformed. */
   readonly parsed: RsnElement | undefined;

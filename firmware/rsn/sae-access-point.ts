@@ -39,7 +39,7 @@ import {
   type SaeResult,
 } from './sae-exchange.ts';
 
-export interface SaeAccessPointOptions extends SaeOptions {
+interface SaeAccessPointOptions extends SaeOptions {
   /** Open exchanges from which a commit needs a token. */
   readonly antiCloggingThreshold?: number | undefined;
   /** Sends the body of an Authentication frame. */

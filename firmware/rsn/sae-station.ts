@@ -30,7 +30,7 @@ import {
   type SaeResult,
 } from './sae-exchange.ts';
 
-export interface SaeStationOptions extends SaeOptions {
+interface SaeStationOptions extends SaeOptions {
   readonly peer: MacAddress;
   readonly hashToElement: boolean;
   /** Sends the body of an Authentication frame. */

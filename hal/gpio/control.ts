@@ -13,7 +13,7 @@ export interface ControlWire {
 const WIRES = ['boot', 'power', 'reset'] as const;
 type WireName = (typeof WIRES)[number];
 
-export type ControlWires = Readonly<Partial<Record<WireName, ControlWire>>>;
+type ControlWires = Readonly<Partial<Record<WireName, ControlWire>>>;
 
 /** Generous, for the capacitors that boards put on EN and on the supply. */
 const RESET_MS = 100;

@@ -8,7 +8,7 @@ import { loadLibrary } from '../load-library.ts';
 export const EXPANDER_CHIPS = ['pcf8574', 'tca9534'] as const;
 export type ExpanderChip = (typeof EXPANDER_CHIPS)[number];
 
-export interface ExpanderOptions {
+interface ExpanderOptions {
   readonly chip: ExpanderChip;
   readonly bus: number;
   readonly address: number;
@@ -27,7 +27,7 @@ export interface I2cBus {
   openPromisified(bus: number): Promise<Bus>;
 }
 
-export interface Expander {
+interface Expander {
   output(pin: number, high: boolean): Promise<OutputLine>;
 }
 

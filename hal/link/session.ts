@@ -17,7 +17,7 @@ const LAST_SEQUENCE = 2 ** 32 - 2 ** 17;
 const MAX_OUTPUT_BUFFER = 1 << 17;
 const OPEN_ATTEMPTS = 3;
 
-export interface SessionListener {
+interface SessionListener {
   frame(frame: ReceivedFrame): void;
   room(): void;
   /** The session has ended by itself. With code `module-reset`, the connection is still good. */

@@ -13,7 +13,7 @@ const LAST_BACKOFF_MS = 5000;
 /** From the end of a reset pulse until a module on USB is likely to have its port again. */
 const BOOT_MS = 1000;
 
-export interface SupervisorOptions {
+interface SupervisorOptions {
   readonly transport: Transport;
   readonly clock: Clock;
   readonly random: RandomSource;

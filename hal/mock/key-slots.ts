@@ -42,7 +42,7 @@ interface Slot {
   readonly lastPn: number[];
 }
 
-export type Heard = RxFrame & { readonly bytes: Buffer };
+type Heard = RxFrame & { readonly bytes: Buffer };
 
 const MANAGEMENT_COUNTER = 16;
 const NOTHING = Buffer.alloc(0);

@@ -23,13 +23,13 @@ const SESSION_TIMEOUT_MS = 30_000;
 const OUTPUT_BUFFER = 65_536;
 
 /** The module's end of a link. */
-export interface ModulePort {
+interface ModulePort {
   write(wire: Buffer): void;
   /** Bytes written that have not yet gone on the wire. */
   readonly backlog: number;
 }
 
-export interface ModuleSurroundings {
+interface ModuleSurroundings {
   readonly port: ModulePort;
   readonly random: RandomSource;
   readonly failKeyCommand: () => boolean;

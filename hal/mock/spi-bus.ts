@@ -17,7 +17,7 @@ export interface SpiSlave {
   onDataReady(listener: () => void): void;
 }
 
-export interface SpiBusOptions {
+interface SpiBusOptions {
   readonly slave: SpiSlave;
   readonly clock: Clock;
   /** Sysfs numbers: the GPIO base plus the BCM number. */

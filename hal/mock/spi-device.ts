@@ -6,7 +6,7 @@ import { systemError } from './gpio.ts';
 const SPIDEV_BUFFER_LENGTH = 4096;
 
 /** The wires. */
-export interface SpiController {
+interface SpiController {
   /** Fills `receive`. It may reject before or after it has moved the bytes. */
   clockBytes(send: Buffer, receive: Buffer, mode: number, speedHz: number): Promise<void>;
   /** Hears of a call that the library lets through, but that goes wrong on real hardware. */

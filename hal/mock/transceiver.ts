@@ -35,7 +35,7 @@ export class MockStats {
   badPackets = 0;
 }
 
-export interface TransceiverOptions {
+interface TransceiverOptions {
   readonly air: Air;
   readonly info: RadioInfo;
   readonly slots: KeySlots;

@@ -4,7 +4,7 @@ import type { TxStatus } from '../radio.ts';
 
 const BUSY_LIMIT_MS = 500;
 
-export interface TransmitQueueOptions<Frame> {
+interface TransmitQueueOptions<Frame> {
   readonly clock: Clock;
   readonly window: number;
   /** When the radio can next take a frame. */

@@ -13,7 +13,7 @@ export interface WireFaults {
   bytesPerSecond: number;
 }
 
-export interface WireOptions {
+interface WireOptions {
   readonly clock: Clock;
   readonly random: RandomSource;
   readonly latencyMs: number;

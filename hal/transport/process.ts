@@ -9,7 +9,7 @@ const STDERR_KEPT = 1024;
 /** How long the program gets after the end of its input, and then again after SIGTERM. */
 const EXIT_GRACE_MS = 1000;
 
-export interface ProcessOptions {
+interface ProcessOptions {
   /** Run without a shell. */
   readonly command: string;
   readonly args?: readonly string[] | undefined;

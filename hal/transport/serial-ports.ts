@@ -6,7 +6,7 @@ export interface UsbId {
   readonly productId: number;
 }
 
-export interface UsbSerialPort extends UsbId {
+interface UsbSerialPort extends UsbId {
   readonly path: string;
 }
 

@@ -35,7 +35,7 @@ export interface SpiLines {
   readonly dataReady: InputLine;
 }
 
-export interface SpiMasterOptions {
+interface SpiMasterOptions {
   readonly device: SpiDevice;
   readonly lines: SpiLines;
   readonly clock: Clock;

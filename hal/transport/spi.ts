@@ -16,7 +16,7 @@ export interface SpiLibrary {
   ): SpiDevice;
 }
 
-export interface SpiOptions {
+interface SpiOptions {
   /** With `device`, it names /dev/spidev`bus`.`device`. */
   readonly bus: number;
   readonly device: number;

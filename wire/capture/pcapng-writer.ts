@@ -9,7 +9,7 @@ import {
 } from './pcapng-codes.ts';
 import { MAX_PACKET_LENGTH, padTo4, totalLength } from './record.ts';
 
-export interface PacketFields {
+interface PacketFields {
   /** Which of the file's interface blocks, from 0. */
   readonly interfaceId: number;
   readonly timeNs: bigint;

@@ -12,7 +12,7 @@ const ANOTHER_BITMAP = 0x80;
 const FIXED_LENGTH = 8;
 const Band = { twoGhz: 0x0080, fiveGhz: 0x0100 } as const;
 
-export interface Radiotap {
+interface Radiotap {
   readonly length: number;
   readonly flags: number;
   /** Where the Flags field is, if there is one. */

@@ -67,7 +67,7 @@ export class Receiver {
   }
 }
 
-export interface KeyFacts {
+interface KeyFacts {
   /** Without it, every cipher that takes a key of this length is tried. */
   readonly cipher?: string | undefined;
   /** Without it, the key serves any key id. */

@@ -43,7 +43,7 @@ export const toPcap = (packets, linkType = LinkType.ieee80211) =>
 const device = new CryptoDevice();
 
 /** One direction of a link. Its methods give frames, which the caller puts in a capture. */
-export class Sender {
+class Sender {
   #vap;
   #sequence = 0;
 

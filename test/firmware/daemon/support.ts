@@ -10,7 +10,7 @@ export const STATION = `channels = [1, 6]\n${NETWORK}`;
 export const ACCESS_POINT = `role = "access-point"\ninterface = "ap0"\n${NETWORK}`;
 
 /** The host's side of a TAP: what it sends waits while the daemon has paused. */
-export class FakeTap extends EventEmitter {
+class FakeTap extends EventEmitter {
   carrier = false;
   paused = false;
   accepts = true;

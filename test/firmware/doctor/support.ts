@@ -15,7 +15,7 @@ export const fakeMachine = (t, files = {}, overrides = {}) => ({
 });
 
 /** Its control socket is in the machine's own tree, so that no real daemon is found. */
-export function configOn(machine, text = '') {
+function configOn(machine, text = '') {
   const file = { text: `socket = "control.sock"\n${text}`, worldReadable: false };
   return parseConfig(join(machine.root, 'wavekey.toml'), file, { needsNetwork: false });
 }

@@ -20,7 +20,7 @@ import { Capability } from '../../../wire/management.ts';
 import { AP, newVap, protect, recordingDriver, unprotect } from '../../crypto/support.ts';
 
 export const NETWORK = { ssid: 'workshop', passphrase: 'correct horse' };
-export const stationAddress = (n) => `02:00:00:00:01:${n.toString(16).padStart(2, '0')}`;
+const stationAddress = (n) => `02:00:00:00:01:${n.toString(16).padStart(2, '0')}`;
 export const elementsOf = (...parts) => parseElements(Buffer.concat(parts));
 
 const EAPOL_SNAP = Buffer.from('aaaa03000000888e', 'hex');
