@@ -1,13 +1,6 @@
 /** A vap's keys, and the choice of one for a frame. */
-import {
-  isGroupAddressed,
-  isManagement,
-  receiver,
-  Subtype,
-  subtype,
-  transmitter,
-} from '../wire/header.ts';
-import type { MacAddress } from '../wire/mac.ts';
+import { isGroupAddressed, isManagement, Offset, Subtype, subtype } from '../wire/header.ts';
+import { type MacAddress, macBytes, macNumber } from '../wire/mac.ts';
 import type { Key } from './key.ts';
 
 export const FIRST_IGTK = 4;
@@ -25,6 +18,7 @@ interface KeySet {
 const newKeySet = (): KeySet => ({ keys: [], transmitting: undefined });
 const keysOf = (set: KeySet | undefined): Key[] =>
   set?.keys.filter((key) => key !== undefined) ?? [];
+const numberOf = (peer: MacAddress): number => macNumber(macBytes(peer), 0);
 const ifSet = (key: Key | undefined): Key | undefined => (key?.state ? key : undefined);
 
 /** BIP's frames: management frames to a group. */
@@ -35,7 +29,7 @@ export class KeyTable {
   readonly #global = newKeySet();
   readonly #igtk = newKeySet();
   readonly #bigtk = newKeySet();
-  readonly #peers = new Map<MacAddress, KeySet>();
+  readonly #peers = new Map<number, KeySet>();
 
   get(peer: MacAddress | undefined, index: number): Key | undefined {
     return this.#setOf(peer, index)?.keys[index];
@@ -46,12 +40,12 @@ export class KeyTable {
   }
 
   hasRoomFor(peer: MacAddress | undefined): boolean {
-    return peer === undefined || this.#peers.size < MAX_PEERS || this.#peers.has(peer);
+    return peer === undefined || this.#peers.size < MAX_PEERS || this.#peers.has(numberOf(peer));
   }
 
   add(key: Key): void {
-    if (key.peer !== undefined && !this.#peers.has(key.peer))
-      this.#peers.set(key.peer, newKeySet());
+    if (key.peer !== undefined && !this.#peers.has(numberOf(key.peer)))
+      this.#peers.set(numberOf(key.peer), newKeySet());
     this.#setOf(key.peer, key.index)!.keys[key.index] = key;
   }
 
@@ -60,7 +54,7 @@ export class KeyTable {
     const set = this.#setOf(key.peer, key.index)!;
     set.keys[key.index] = undefined;
     if (set.transmitting === key) set.transmitting = undefined;
-    if (key.peer !== undefined && keysOf(set).length === 0) this.#peers.delete(key.peer);
+    if (key.peer !== undefined && keysOf(set).length === 0) this.#peers.delete(numberOf(key.peer));
   }
 
   globalKeys(): Key[] {
@@ -68,7 +62,7 @@ export class KeyTable {
   }
 
   peerKeys(peer: MacAddress): Key[] {
-    return keysOf(this.#peers.get(peer));
+    return keysOf(this.#peers.get(numberOf(peer)));
   }
 
   allKeys(): Key[] {
@@ -85,18 +79,18 @@ export class KeyTable {
   }
 
   forTransmit(frame: Uint8Array): Key | undefined {
-    const key = ifSet(this.#setFor(frame, receiver).transmitting);
+    const key = ifSet(this.#setFor(frame, Offset.address1).transmitting);
     return key?.config.transmit && this.#mayServe(key, frame) ? key : undefined;
   }
 
   forReceive(frame: Uint8Array, index: number): Key | undefined {
-    const key = ifSet(this.#setFor(frame, transmitter).keys[index]);
+    const key = ifSet(this.#setFor(frame, Offset.address2).keys[index]);
     return key?.config.receive && this.#mayServe(key, frame) ? key : undefined;
   }
 
   /** For a frame whose key id the radio stripped. */
   forReceiveByGeneration(frame: Uint8Array, generation: number): Key | undefined {
-    const key = this.#setFor(frame, transmitter).keys.find((k) => k?.generation === generation);
+    const key = this.#setFor(frame, Offset.address2).keys.find((k) => k?.generation === generation);
     return key && this.forReceive(frame, key.index);
   }
 
@@ -105,14 +99,14 @@ export class KeyTable {
     return !key.config.group || isGroupAddressed(frame);
   }
 
-  #setFor(frame: Uint8Array, peerOf: (frame: Uint8Array) => MacAddress): KeySet {
-    if (!isGroupAddressed(frame)) return this.#peers.get(peerOf(frame)) ?? this.#global;
+  #setFor(frame: Uint8Array, peerAt: number): KeySet {
+    if (!isGroupAddressed(frame)) return this.#peers.get(macNumber(frame, peerAt)) ?? this.#global;
     if (!isManagement(frame)) return this.#global;
     return subtype(frame) === Subtype.beacon ? this.#bigtk : this.#igtk;
   }
 
   #setOf(peer: MacAddress | undefined, index: number): KeySet | undefined {
-    if (peer !== undefined) return this.#peers.get(peer);
+    if (peer !== undefined) return this.#peers.get(numberOf(peer));
     if (index < FIRST_IGTK) return this.#global;
     return index < FIRST_BIGTK ? this.#igtk : this.#bigtk;
   }

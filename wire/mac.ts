@@ -24,6 +24,13 @@ export function readMac(bytes: Uint8Array, at: number): MacAddress {
   );
 }
 
+/** The six octets as one number, which a Map finds faster than text that it has never hashed. */
+export function macNumber(bytes: Uint8Array, at: number): number {
+  const high = (bytes[at]! << 16) | (bytes[at + 1]! << 8) | bytes[at + 2]!;
+  const low = (bytes[at + 3]! << 16) | (bytes[at + 4]! << 8) | bytes[at + 5]!;
+  return high * 2 ** 24 + low;
+}
+
 function nibble(mac: MacAddress, at: number): number {
   const code = mac.charCodeAt(at);
   return (code & 15) + (code >> 6) * 9;

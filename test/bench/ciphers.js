@@ -69,7 +69,7 @@ async function compare(cipher, length, limit) {
     { type: FrameType.data, subtype: 8, flags: Flag.fromDs, ...addresses },
     body,
   );
-  const encap = () => sender.encap(sender.enmic({ bytes }));
+  const encap = () => sender.encap({ bytes });
   const bare = bareCalls(cipher, key, body);
 
   const rounds = Array.from({ length: ROUNDS }, () => {

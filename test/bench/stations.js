@@ -1,5 +1,6 @@
 // An access point's cost per frame, through the link codec, as it serves its stations in turn.
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { CryptoDevice } from '../../dist/crypto/index.js';
 import { AccessPoint, Station } from '../../dist/firmware/index.js';
 import { Air, FakeClock, MockRadio } from '../../dist/hal/testing.js';
 import { buildFrame, Flag, FrameType } from '../../dist/wire/header.js';
@@ -13,7 +14,15 @@ const ROUNDS = 31;
 const CHANNEL = 6;
 const SNAP_PREFIX = Buffer.from('aaaa03000000', 'hex');
 
-/** Really joined. Each station's radio is then closed, so that only the access point does any work. */
+/** A bare vap that goes on sending under a station's key. */
+async function senderFor({ address, vap }, ap) {
+  const sender = new CryptoDevice().createVap(address);
+  const { index, material } = vap.transmitKey(uplinkFrame(address, ap));
+  await sender.installKey({ cipher: 'ccmp', peer: ap.address, index }, material);
+  return sender;
+}
+
+/** Each station really joins, and then vanishes unannounced, so that only the access point works. */
 async function network(size) {
   const clock = new FakeClock();
   const air = new Air({ clock });
@@ -37,19 +46,24 @@ async function network(size) {
       station: new Station({ ...base, networks: [NETWORK], channels: [CHANNEL] }),
     }));
     await clock.run(Promise.all(joining.map(({ station }) => station.connect())));
-    await clock.run(Promise.all(joining.map(({ radio }) => radio.close())));
-    stations.push(...joining.map(({ station }) => station));
+    for (const { station, radio } of joining) {
+      stations.push(await senderFor(station, ap));
+      await clock.run(radio.close());
+      await clock.run(station.stop());
+    }
   }
   // Frames reach the air and stop there.
   air.filter = (frame) => (frame[1] & Flag.toDs) !== 0;
   return { air, ap, stations };
 }
 
-function uplink(station, ap, frame) {
-  const addresses = { address1: ap.address, address2: station.address, address3: ap.address };
-  const header = { type: FrameType.data, subtype: 8, flags: Flag.toDs, ...addresses };
-  return station.vap.encap({ bytes: buildFrame(header, SNAP_PREFIX, frame.subarray(12)) }).bytes;
+function uplinkFrame(address, ap, ...body) {
+  const addresses = { address1: ap.address, address2: address, address3: ap.address };
+  return buildFrame({ type: FrameType.data, subtype: 8, flags: Flag.toDs, ...addresses }, ...body);
 }
+
+const uplink = (sender, ap, frame) =>
+  sender.encap({ bytes: uplinkFrame(sender.address, ap, SNAP_PREFIX, frame.subarray(12)) }).bytes;
 
 async function microsecondsPerFrame({ air, ap, stations }) {
   const turns = Array.from({ length: FRAMES }, (_, i) => stations[i % stations.length]);
