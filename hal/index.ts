@@ -1,6 +1,6 @@
 /// <reference types="node" preserve="true" />
 /** `wavekey/hal`: the radio contract, and the radios that speak the link protocol. */
-export { LinkRadio } from './link/link-radio.ts';
+export { LinkRadio, type LinkRadioOptions } from './link/link-radio.ts';
 export type { Transport, TransportListener } from './link/transport.ts';
 export type {
   Radio,
@@ -10,4 +10,4 @@ export type {
   ReceivedFrame,
   TxStatus,
 } from './radio.ts';
-export { SerialTransport } from './transport/serial.ts';
+export { type SerialOptions, SerialTransport } from './transport/serial.ts';

@@ -31,7 +31,7 @@ const KEEP_ALIVE_MS = 1000;
 export interface LinkRadioOptions {
   readonly clock?: Clock | undefined;
   readonly random?: RandomSource | undefined;
-  /** Opens the module's reset line, which is pulsed when the module stays silent. */
+  /** @internal Opens the module's reset line, which is pulsed when the module stays silent. */
   readonly openControl?: (() => Promise<ModuleControl>) | undefined;
 }
 
@@ -162,21 +162,22 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     }
   }
 
-  /** Gives an offloaded frame of up to 256 bytes as it would go on the air, and sends nothing. */
+  /** @internal Gives an offloaded frame of up to 256 bytes as it would be sent, and sends nothing. */
   async loopbackEncrypt(frame: TxFrame): Promise<Buffer> {
     return (await this.#loopback('encrypt a test frame', Opcode.encrypt, frame)).bytes;
   }
 
-  /** Gives a frame of up to 256 bytes as it would be passed up, had it come from the air. */
+  /** @internal Gives a frame of up to 256 bytes as it would be passed up, had it come from the air. */
   loopbackDecrypt(bytes: Uint8Array): Promise<RxFrame> {
     return this.#loopback('decrypt a test frame', Opcode.decrypt, { bytes });
   }
 
-  /** The module's own counters are up to a second old, unless `refreshCounters` came just before. */
+  /** The module's own counters are up to a second old. */
   counters(): Readonly<Record<string, number>> {
     return Object.assign({}, this.#counters, this.#moduleCounters, this.#transport.counters?.());
   }
 
+  /** @internal Fetches the module's counters now. */
   async refreshCounters(): Promise<void> {
     this.#moduleCounters = decodeCounters(await this.#command('give counters', Opcode.counters));
   }
