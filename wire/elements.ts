@@ -11,7 +11,6 @@ export const ElementId = {
   extendedRates: 50,
   timeoutInterval: 56,
   htOperation: 61,
-  managementMic: 76,
   vendor: 221,
   rsnx: 244,
   extension: 255,

@@ -4,7 +4,6 @@ import { MAC_LENGTH, type MacAddress, macBytes } from './mac.ts';
 
 export const Capability = {
   ess: 0x0001,
-  ibss: 0x0002,
   privacy: 0x0010,
   shortPreamble: 0x0020,
   shortSlot: 0x0400,
