@@ -20,6 +20,7 @@ import {
 } from '../doctor/finding.ts';
 import { plural } from '../tally.ts';
 import { configOption } from './config-option.ts';
+import { checkRadioChoice } from './radio-choice.ts';
 import { EXIT_FAILURE, examples } from './usage.ts';
 
 interface Options {
@@ -69,12 +70,7 @@ function chooseRadio(configured: RadioConfig, options: Options, command: Command
   const same = board === undefined || board === resolveBoard(configured).name;
   const base = same ? configured : { board, profiles: configured.profiles };
   const radio = { ...base, transport: transport ?? base.transport, port: port ?? base.port };
-  try {
-    resolveBoard(radio);
-  } catch (error) {
-    command.error(`error: ${messageOf(error)}`);
-  }
-  return radio;
+  return checkRadioChoice(radio, command);
 }
 
 async function run(options: Options, command: Command): Promise<void> {

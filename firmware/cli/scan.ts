@@ -7,6 +7,7 @@ import { type DaemonChoice, ask, chooseDaemon, findDaemon } from '../daemon/clie
 import type { ScanResult } from '../wifi/status.ts';
 import { configOption } from './config-option.ts';
 import { withDaemonOptions } from './daemon-options.ts';
+import { checkRadioChoice } from './radio-choice.ts';
 import { formatSignal } from './status-text.ts';
 import { formatTable } from './table.ts';
 import { examples } from './usage.ts';
@@ -18,11 +19,15 @@ interface Options extends DaemonChoice {
   readonly json?: boolean;
 }
 
-async function scanWithRadio(config: Config | undefined, options: Options): Promise<ScanResult[]> {
+async function scanWithRadio(
+  config: Config | undefined,
+  options: Options,
+  command: Command,
+): Promise<ScanResult[]> {
   const { openRadio } = await import('../../boards/open-radio.ts');
   const { Station } = await import('../wifi/station.ts');
   const { board = config?.radio.board, port = config?.radio.port } = options;
-  const radio = await openRadio({ ...config?.radio, board, port });
+  const radio = await openRadio(checkRadioChoice({ ...config?.radio, board, port }, command));
   try {
     const channels = config?.role === 'station' ? config.channels : undefined;
     const station = new Station({ radio, networks: [], country: config?.country, channels });
@@ -72,7 +77,7 @@ async function run(options: Options, command: Command): Promise<void> {
       : undefined;
   const socket = await findHolder(config, options);
   const results = await (socket === undefined
-    ? scanWithRadio(config, options)
+    ? scanWithRadio(config, options, command)
     : ask<ScanResult[]>(socket, { command: 'scan' }));
   results.sort((a, b) => (b.signalDbm ?? -128) - (a.signalDbm ?? -128));
   if (options.json) console.log(JSON.stringify(results));

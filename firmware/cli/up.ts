@@ -33,6 +33,10 @@ export function register(program: Command): void {
     .option('--trace <file>', 'write the link as pcapng; it holds no keys, but treat it as private')
     .addHelpText(
       'after',
+      '\nA missing or silent module is logged and waited for. "wavekey doctor" checks it once.',
+    )
+    .addHelpText(
+      'after',
       examples(
         'sudo wavekey up --config wavekey.toml',
         'sudo wavekey up --trace link.pcapng      for Wireshark, with the reason for each drop',

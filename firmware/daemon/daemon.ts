@@ -160,7 +160,7 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
     const message = messageOf(error);
     if (message === this.#radioError) return;
     this.#radioError = message;
-    this.#report('radio-down', 'error', `${message} (waiting for the module)`);
+    this.#report('radio-down', 'error', `${message} (still running, and waiting for the module)`);
   }
 
   #pause(delayMs: number): Promise<void> {

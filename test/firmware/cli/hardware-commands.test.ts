@@ -1,23 +1,21 @@
-/** `wavekey boards` and `wavekey doctor`, as built. */
-import { execFile } from 'node:child_process';
+/** `wavekey boards`, `doctor` and `scan`, as built. */
+import { spawn } from 'node:child_process';
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import test from 'ava';
 import { MODULE_PROFILES } from '../../../boards/modules.ts';
 import { resolveBoard } from '../../../boards/resolve.ts';
 import { parseConfig } from '../../../firmware/config/load.ts';
 import { missingCModule, startCModule } from '../../support/c-module.ts';
+import { MAIN, runCommand } from '../../support/cli.ts';
 import { fakeRoot } from '../../support/fake-root.ts';
-import { missingCommands, missingRoot, ROOT, testUnless } from '../../support/needs.ts';
+import { missingCommands, missingRoot, testUnless } from '../../support/needs.ts';
 
-const WAVEKEY = [process.execPath, join(ROOT, 'dist/firmware/cli/main.js')];
+const WAVEKEY = [process.execPath, MAIN];
 
 const run = ([command, ...args], cwd?) =>
-  new Promise((resolve) => {
-    execFile(command, args, { cwd, env: { PATH: process.env.PATH } }, (error, stdout, stderr) => {
-      resolve({ status: error?.code ?? 0, stdout, stderr });
-    });
-  });
+  runCommand(command, args, { cwd, env: { PATH: process.env.PATH } });
 
 const boards = async (...args) => (await run([...WAVEKEY, 'boards', ...args])).stdout;
 
@@ -87,6 +85,38 @@ testUnless(missingRoot(), missingCommands('unshare'))(
     t.regex(exposed, /^warn +config .*\n +fix: .*chmod/m);
     t.notRegex(exposed, /sesame/);
     t.regex(await doctor('b'), /^warn +config +b:3: .*no such file/m);
+  },
+);
+
+test.serial('scan names a missing port in one line, and refuses an unknown board', async (t) => {
+  const root = fakeRoot(t, { 'empty.toml': '' });
+  const scan = (...args) => run([...WAVEKEY, 'scan', '-c', 'empty.toml', ...args], root);
+  const missing = await scan('--port', join(root, 'absent'));
+  t.like(missing, { status: 1, stdout: '' });
+  t.regex(missing.stderr, /^wavekey: .*absent does not exist: check .*\n$/);
+  t.like(await scan('--port', join(root, 'absent'), '--board', 'esp8266'), {
+    status: 2,
+    stdout: '',
+  });
+});
+
+testUnless(missingRoot(), missingCommands('socat', 'unshare'))(
+  'scan and doctor fail on a silent module, and say what to check',
+  async (t) => {
+    const root = fakeRoot(t, { 'c.toml': 'socket = "s"' });
+    const port = join(root, 'silent');
+    const pty = spawn('socat', ['-d', '-d', '-u', `pty,raw,echo=0,link=${port}`, '/dev/null']);
+    t.teardown(() => pty.kill());
+    for await (const line of createInterface(pty.stderr)) if (/transfer loop/.test(line)) break;
+    const ask = (name) =>
+      run(['unshare', '-n', ...WAVEKEY, name, '-c', 'c.toml', '--port', port], root);
+
+    const scan = await ask('scan');
+    t.like(scan, { status: 1, stdout: '' });
+    t.regex(scan.stderr, /^wavekey: .*silent does not answer: check .*\n$/);
+    const doctor = await ask('doctor');
+    t.is(doctor.status, 1);
+    t.regex(doctor.stdout, /^FAIL +hello .*does not answer\n +fix: check /m);
   },
 );
 
