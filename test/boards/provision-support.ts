@@ -1,5 +1,3 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import {
   chmodSync,
   cpSync,
@@ -12,6 +10,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { runCommand } from '../support/cli.ts';
 import { ROOT } from '../support/needs.ts';
 
 export const SSID = `a "b" 'c' $HOME \\n \`id\``;
@@ -25,14 +24,8 @@ export const SYSTEM_PATH = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
 
 /** Runs a command to its end. `text` is all that it printed. */
 export async function run(command, args, { input = '', env = {}, cwd = undefined } = {}) {
-  const child = spawn(command, args, { cwd, env: { ...process.env, ...env } });
-  const printed = { stdout: '', stderr: '' };
-  for (const name of ['stdout', 'stderr']) {
-    child[name].setEncoding('utf8').on('data', (text) => (printed[name] += text));
-  }
-  child.stdin.on('error', () => {}).end(input);
-  const [status] = await once(child, 'close');
-  return { status, ...printed, text: printed.stdout + printed.stderr };
+  const result = await runCommand(command, args, { input, cwd, env: { ...process.env, ...env } });
+  return { ...result, text: result.stdout + result.stderr };
 }
 
 /** The standard output of a command that must succeed. */

@@ -6,7 +6,7 @@ import { aesCmac } from '../../crypto/cmac.ts';
 import { getCipher } from '../../crypto/registry.ts';
 import { Flag, Subtype } from '../../wire/header.ts';
 import { BROADCAST } from '../../wire/mac.ts';
-import { hex } from '../support/conformance.ts';
+import { hex } from '../support/hex.ts';
 import {
   AP,
   BIP_CIPHERS,

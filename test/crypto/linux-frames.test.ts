@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { receiver, transmitter } from '../../wire/header.ts';
-import { hex } from '../support/conformance.ts';
+import { hex } from '../support/hex.ts';
 import { BIP_CIPHERS, DATA_CIPHERS, mirrored, newVap, protect, STA } from './support.ts';
 
 const { frames } = JSON.parse(readFileSync(new URL('fixtures/linux-frames.json', import.meta.url)));

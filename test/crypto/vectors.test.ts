@@ -1,7 +1,8 @@
 import { michael, michaelBlocks } from '../../crypto/ciphers/michael.ts';
 import { mixPhase1, mixPhase2 } from '../../crypto/ciphers/tkip-mixing.ts';
 import { Flag, isGroupAddressed, receiver, setFlag, transmitter } from '../../wire/header.ts';
-import { hex, loadVectors, vectorTest } from '../support/conformance.ts';
+import { loadVectors, vectorTest } from '../support/conformance.ts';
+import { hex } from '../support/hex.ts';
 import { AP, mirrored, newVap, protect, unprotect } from './support.ts';
 
 /** Some vectors have a group bit in their transmitter address, which no peer table takes. */

@@ -6,4 +6,3 @@ import { CONFORMANCE, missingConformance, testUnless } from './needs.ts';
 export const vectorTest = testUnless(missingConformance());
 export const loadVectors = () =>
   JSON.parse(readFileSync(join(CONFORMANCE, 'vectors.json'), 'utf8'));
-export const hex = (text) => Buffer.from(text, 'hex');

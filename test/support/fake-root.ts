@@ -1,12 +1,11 @@
 /** A directory that stands in for a machine's /sys, /proc and /dev. */
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { scratchFolder } from './cli.ts';
 
 /** By path: a file's text, or `{ link }` for a symlink. An absolute link leaves the tree. */
 export function fakeRoot(t, files = {}) {
-  const root = realpathSync(mkdtempSync(join(tmpdir(), 'wavekey-root-')));
-  t.teardown(() => rmSync(root, { recursive: true }));
+  const root = realpathSync(scratchFolder(t));
   for (const [name, content] of Object.entries(files)) {
     const path = join(root, name);
     mkdirSync(dirname(path), { recursive: true });

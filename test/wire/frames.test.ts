@@ -5,10 +5,9 @@ import { msduParts, splitAmsdu, toEthernet } from '../../wire/ethernet.ts';
 import { headerLength, qosOffset, sourceOffset } from '../../wire/header.ts';
 import { macBytes, parseMac, readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
-import { hex } from '../support/conformance.ts';
+import { hex } from '../support/hex.ts';
+import { bytes } from './arbitraries.ts';
 
-const bytes = (constraints) =>
-  fc.uint8Array({ size: 'max', ...constraints }).map((b) => Buffer.from(b));
 const holds = (t, ...args) =>
   t.notThrows(() => fc.assert(fc.property(...args), { seed: 1, numRuns: 1000 }));
 
@@ -31,7 +30,7 @@ test('header lengths follow the type, the addresses, QoS and HT Control', (t) =>
 });
 
 test('an accepted header holds every field that the accessors read', (t) => {
-  holds(t, bytes({ maxLength: 40 }), (frame) => {
+  holds(t, bytes(40), (frame) => {
     const length = headerLength(frame);
     if (length === undefined) return true;
     const source = (frame[0] & 0x0c) === 8 ? sourceOffset(frame) : 0;
@@ -44,7 +43,7 @@ test('MAC addresses and hex are read as people write them', (t) => {
   t.is(parseMac('0a:1b:2c:3d:4e'), undefined);
   t.deepEqual(parseHex('0A:bc'), hex('0abc'));
   t.deepEqual(['0ab', '', '0a:', 'xy'].map(parseHex), Array(4).fill(undefined));
-  holds(t, bytes({ minLength: 6, maxLength: 6 }), (mac) => {
+  holds(t, bytes(6, 6), (mac) => {
     const text = readMac(mac, 0);
     return text.replaceAll(':', '') === mac.toString('hex') && macBytes(text).equals(mac);
   });
@@ -83,5 +82,5 @@ test('an SSID prints as text, whatever its bytes', (t) => {
   t.is(formatSsid(Buffer.from('Café ☕')), 'Café ☕');
   t.is(formatSsid(Buffer.from('a\x1b[2J\n\\\u202e')), 'a\\x1b[2J\\x0a\\\\\\xe2\\x80\\xae');
   t.is(formatSsid(hex('41ff00')), 'A\\xff\\x00');
-  holds(t, bytes({ maxLength: 32 }), (ssid) => !/\p{Cc}/u.test(formatSsid(ssid)));
+  holds(t, bytes(32), (ssid) => !/\p{Cc}/u.test(formatSsid(ssid)));
 });

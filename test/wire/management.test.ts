@@ -10,7 +10,7 @@ import * as bss from '../../wire/bss-elements.ts';
 import { describeReason, describeStatus } from '../../wire/codes.ts';
 import { buildElement, MAX_ELEMENTS, parseElements } from '../../wire/elements.ts';
 import * as management from '../../wire/management.ts';
-import { hex } from '../support/conformance.ts';
+import { hex } from '../support/hex.ts';
 import { bytes, check, damaged } from './arbitraries.ts';
 
 test('elements are read up to the first broken one, and no further than the bound', (t) => {

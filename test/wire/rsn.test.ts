@@ -5,7 +5,7 @@ import { buildElement, parseElements } from '../../wire/elements.ts';
 import { buildGtkKde, buildIgtkKde, buildKeyIdKde, parseKeyData } from '../../wire/key-data.ts';
 import { buildRsn, findRsn } from '../../wire/rsn.ts';
 import * as sae from '../../wire/sae.ts';
-import { hex } from '../support/conformance.ts';
+import { hex } from '../support/hex.ts';
 import { bytes, check, damaged } from './arbitraries.ts';
 
 const FULL_RSN = `0100000fac020200000fac04000fac0a0100000fac08c0200100${'ab'.repeat(16)}000fac0d`;

@@ -15,7 +15,8 @@ import { Flag, headerLength, isGroupAddressed, transmitter } from '../../../wire
 import { RawHost } from '../../hal/contract/protocol-checks.ts';
 import { dataFrame, pattern, PEER, testKey } from '../../hal/contract/support.ts';
 import { missingCModule, startCModule } from '../../support/c-module.ts';
-import { hex, loadVectors } from '../../support/conformance.ts';
+import { loadVectors } from '../../support/conformance.ts';
+import { hex } from '../../support/hex.ts';
 import { missingConformance, testUnless } from '../../support/needs.ts';
 
 const test = testUnless(missingCModule());

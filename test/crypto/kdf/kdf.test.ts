@@ -11,7 +11,8 @@ import { derivePtk } from '../../../crypto/kdf/ptk.ts';
 import { keySuite, keySuitesFor } from '../../../crypto/kdf/suites.ts';
 import { buildEapolKey, parseEapolKey } from '../../../wire/eapol.ts';
 import { readMac } from '../../../wire/mac.ts';
-import { hex, loadVectors, vectorTest } from '../../support/conformance.ts';
+import { loadVectors, vectorTest } from '../../support/conformance.ts';
+import { hex } from '../../support/hex.ts';
 
 vectorTest('the PSK vectors pass', (t) => {
   for (const v of loadVectors().psk) {

@@ -9,7 +9,8 @@ import {
 import { seededRandom } from '../../../hal/mock/seeded-random.ts';
 import { readMac } from '../../../wire/mac.ts';
 import { buildSaeCommit, parseSaeCommit } from '../../../wire/sae.ts';
-import { hex, loadVectors, vectorTest } from '../../support/conformance.ts';
+import { loadVectors, vectorTest } from '../../support/conformance.ts';
+import { hex } from '../../support/hex.ts';
 import { AP, STA } from '../support.ts';
 
 const mac = (text) => readMac(hex(text), 0);

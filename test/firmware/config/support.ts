@@ -1,11 +1,10 @@
-import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { scratchFolder } from '../../support/cli.ts';
 
 /** A directory that lasts as long as the test. `write` gives the file's path. */
 export function scratch(t) {
-  const folder = mkdtempSync(join(tmpdir(), 'wavekey-'));
-  t.teardown(() => rmSync(folder, { recursive: true, force: true }));
+  const folder = scratchFolder(t);
   const path = (name) => join(folder, name);
   const write = (name, contents, mode = 0o600) => {
     writeFileSync(path(name), contents);

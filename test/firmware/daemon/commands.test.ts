@@ -1,31 +1,23 @@
 /** The built commands, against daemons on mock radios. */
-import { execFile, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import test from 'ava';
 import { systemClock } from '../../../crypto/environment.ts';
 import { ControlServer } from '../../../firmware/daemon/server.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { MockRadio } from '../../../hal/mock/mock-radio.ts';
-import { ROOT } from '../../support/needs.ts';
+import { MAIN, runCommand } from '../../support/cli.ts';
 import { scratch } from '../config/support.ts';
 import { ACCESS_POINT, PASSPHRASE, STATION, startDaemon } from './support.ts';
 
-const MAIN = join(ROOT, 'dist/firmware/cli/main.js');
 const KEY = '00112233445566778899aabbccddeeff';
 
 function commands(t) {
   const files = scratch(t);
   const env = { RUNTIME_DIRECTORY: files.folder };
-  const run = (args, input = '') =>
-    new Promise((resolve) => {
-      const done = (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr });
-      execFile(process.execPath, [MAIN, ...args], { env }, done)
-        .stdin.on('error', () => {})
-        .end(input);
-    });
+  const run = (args, input = '') => runCommand(process.execPath, [MAIN, ...args], { env, input });
   const follow = (args) => {
     const child = spawn(process.execPath, [MAIN, ...args], { env });
     t.teardown(() => child.kill());

@@ -1,16 +1,15 @@
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pcapHeader, pcapPacket } from '../../../wire/capture/pcap.ts';
+import { scratchFolder } from '../../support/cli.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
+import { tshark } from '../capture/support.ts';
 import { connect } from './support.ts';
 
 const RAW_80211 = 105;
 
 testUnless(missingCommands('tshark'))('tshark follows our handshakes and rekeys', async (t) => {
-  const folder = mkdtempSync(join(tmpdir(), 'wavekey-'));
-  t.teardown(() => rmSync(folder, { recursive: true }));
+  const folder = scratchFolder(t);
   for (const options of [
     { security: 'wpa2', extendedKeyId: false },
     { security: 'wpa2-sha256', cipher: 'gcmp-256' },
@@ -30,9 +29,8 @@ testUnless(missingCommands('tshark'))('tshark follows our handshakes and rekeys'
       Buffer.concat([pcapHeader(RAW_80211), ...bss.air.map((frame) => pcapPacket(0, frame))]),
     );
     const key = `uat:80211_keys:"wpa-psk","${link.pmk.toString('hex')}"`;
-    const args = ['-r', file, '-o', key, '-Y', 'llc.type == 0x88b5', '-Tfields', '-edata.data'];
-    const lines = execFileSync('tshark', args, { encoding: 'utf8', stdio: 'pipe' }).split('\n');
-    const texts = lines.filter(Boolean).map((line) => Buffer.from(line, 'hex').toString());
+    const rows = tshark(file, 'llc.type == 0x88b5', ['data.data'], '-o', key);
+    const texts = rows.map(([data]) => Buffer.from(data, 'hex').toString());
     t.is(texts.join(' '), 'up down all up down all up down all', options.security);
   }
 });

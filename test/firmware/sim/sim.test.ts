@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
@@ -9,6 +8,7 @@ import { Air } from '../../../hal/mock/air.ts';
 import { isData, isProtected } from '../../../wire/header.ts';
 import { scratchFolder, wavekey } from '../../support/cli.ts';
 import { missingCommands, ROOT, testUnless } from '../../support/needs.ts';
+import { tshark } from '../capture/support.ts';
 
 const sim = (...args) => JSON.parse(wavekey('sim', '--json', ...args).stdout);
 
@@ -109,16 +109,9 @@ for (const cipher of DATA_CIPHERS) {
         '--pcap',
         file,
       );
-      const lines = execFileSync(
-        'tshark',
-        [
-          ...['-r', file, '-o', 'uat:80211_keys:"wpa-pwd","open sesame:lab"'],
-          ...['-Y', 'wlan.fc.protected == 1 && wlan.fc.type == 2 && !(wlan.ra[0] & 1)'],
-          ...['-T', 'fields', '-e', 'llc.type'],
-        ],
-        { encoding: 'utf8', stdio: ['ignore', 'pipe', 'ignore'] },
-      ).split('\n');
-      const types = lines.slice(0, -1);
+      const unicast = 'wlan.fc.protected == 1 && wlan.fc.type == 2 && !(wlan.ra[0] & 1)';
+      const key = 'uat:80211_keys:"wpa-pwd","open sesame:lab"';
+      const types = tshark(file, unicast, ['llc.type'], '-o', key).flat();
       t.true(types.length > 2 * traffic.sent);
       t.deepEqual([...new Set(types)].sort(), ['0x0800', '0x888e']);
     },

@@ -14,10 +14,10 @@ import {
   PacketDecoder,
 } from '../../../hal/link/framing.ts';
 import { decodeInfo } from '../../../hal/link/info.ts';
+import { hex } from '../../support/hex.ts';
+import { bytes } from '../../wire/arbitraries.ts';
 
 const SEEDED = { seed: 1, numRuns: 300 };
-const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
-const bytes = (maxLength) => fc.uint8Array({ maxLength, size: 'max' }).map((b) => Buffer.from(b));
 const uint32 = fc.integer({ min: 0, max: 2 ** 32 - 1 });
 /** Long runs with and without zeros meet the edges of COBS blocks, which random bytes rarely do. */
 const run = fc

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { SerialPort } from 'serialport';
 import { systemClock, systemRandom } from '../../../crypto/environment.ts';
@@ -10,6 +9,7 @@ import { Air } from '../../../hal/mock/air.ts';
 import { MockModule } from '../../../hal/mock/module.ts';
 import { listSerialPorts } from '../../../hal/transport/serial-ports.ts';
 import { SerialTransport } from '../../../hal/transport/serial.ts';
+import { scratchFolder } from '../../support/cli.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
 import { dataFrame, pattern, PEER, send, until } from '../contract/support.ts';
 
@@ -18,9 +18,8 @@ const ESP = { vendorId: 0x303a, productId: 0x1001 };
 const BRIDGE = { vendorId: 0x10c4, productId: 0xea60 };
 
 function scratch(t) {
-  const root = fs.mkdtempSync(join(tmpdir(), 'wavekey-serial-'));
+  const root = scratchFolder(t);
   fs.mkdirSync(join(root, 'dev'));
-  t.teardown(() => fs.rmSync(root, { recursive: true }));
   return root;
 }
 

@@ -8,9 +8,9 @@ import { crc32 } from '../../../wire/crc32.ts';
 import { buildElement, parseElements } from '../../../wire/elements.ts';
 import { toPcap } from '../../firmware/capture/scene.ts';
 import { scratch, tshark } from '../../firmware/capture/support.ts';
+import { hex } from '../../support/hex.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
 
-const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const SEEDED = { seed: 5, numRuns: 2000 };
 
 const HEADER = hex('8801 0000 020000000001 020000000002 020000000003 1000 0000');

@@ -4,9 +4,9 @@ import { pcapHeader, pcapPacket } from '../../../wire/capture/pcap.ts';
 import { interfaceBlock, packetBlock, sectionBlock } from '../../../wire/capture/pcapng-writer.ts';
 import { CaptureFormatError } from '../../../wire/capture/record.ts';
 import { recordsOf, scratch, tshark } from '../../firmware/capture/support.ts';
+import { hex } from '../../support/hex.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
 
-const hex = (text) => Buffer.from(text.replaceAll(/\s/g, ''), 'hex');
 const SEEDED = { seed: 5, numRuns: 300 };
 
 const BIG_ENDIAN_NANOSECOND_PCAP = hex(`a1b23c4d 0002 0004 00000000 00000000 0000ffff 00000069

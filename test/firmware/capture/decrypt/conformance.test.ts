@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { hex } from '../../../support/conformance.ts';
+import { hex } from '../../../support/hex.ts';
 import {
   CONFORMANCE,
   missingCommands,
