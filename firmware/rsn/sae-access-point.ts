@@ -30,6 +30,7 @@ import {
   type SaeCommit,
   SaeSequence,
 } from '../../wire/sae.ts';
+import { ACCESS_POINT_DEFAULTS } from '../wifi/options.ts';
 import type { Failure } from './failure.ts';
 import {
   commitFor,
@@ -48,7 +49,6 @@ interface SaeAccessPointOptions extends SaeOptions {
   onFailed(peer: MacAddress, failure: Failure): void;
 }
 
-const DEFAULT_THRESHOLD = 5;
 const MAX_QUEUED_COMMITS = 64;
 const MAX_EXCHANGES = 256;
 const EXCHANGE_LIFETIME_MS = 8000;
@@ -151,7 +151,8 @@ export class SaeAccessPoint {
     let open = this.#queue.size;
     for (const { state } of this.#exchanges.values()) if (state !== 'accepted') open++;
     // However high the threshold, commits from forged addresses must not fill the queue.
-    const threshold = this.#options.antiCloggingThreshold ?? DEFAULT_THRESHOLD;
+    const threshold =
+      this.#options.antiCloggingThreshold ?? ACCESS_POINT_DEFAULTS.antiCloggingThreshold;
     return open >= threshold || this.#queue.size >= MAX_QUEUED_COMMITS / 2;
   }
 

@@ -15,7 +15,7 @@ import {
 } from '../../wire/header.ts';
 
 export const MAX_PARTIAL_FRAMES = 4;
-export const FRAGMENT_LIFETIME_MS = 2000;
+const FRAGMENT_LIFETIME_MS = 2000;
 /** The longest A-MSDU of 802.11n. An MSDU has 2,304 bytes at most. */
 const MAX_BODY_LENGTH = 7935;
 

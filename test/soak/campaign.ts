@@ -5,7 +5,7 @@ import { Report } from './report.ts';
 import { inScratchPackage } from './scratch.ts';
 
 const BATCH = 50;
-/** Every core has a worker, so helper threads for the collector would only get in the way. */
+/** Every core has a worker, so extra threads for the collector would only get in the way. */
 const NODE_FLAGS = ['--max-semi-space-size=16', '--single-threaded-gc'];
 
 function runBatch(worker, batch) {

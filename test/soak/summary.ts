@@ -15,7 +15,7 @@ const FAILURES_TOLD = 50;
 const CLEAR_LINE = '\r\x1b[K';
 const PLAIN_PROGRESS_MS = 30_000;
 
-export const figure = (number) => Math.round(number).toLocaleString('en-US');
+const figure = (number) => Math.round(number).toLocaleString('en-US');
 
 export function printSummary({ done, counts, failures }, seconds) {
   for (const [group, title] of Object.entries(GROUPS)) {

@@ -6,12 +6,12 @@ import type { Outbox, Outgoing } from './outbox.ts';
 import type { Peer } from './peer.ts';
 
 /** Room for a group rekey of 2,007 stations. */
-export const MAX_CONTROL_FRAMES = 2560;
+const MAX_CONTROL_FRAMES = 2560;
 export const MAX_PROVOKED_FRAMES = 128;
-export const MAX_FRAMES_PER_PEER = 256;
-export const MAX_FRAMES_PER_SLEEPER = 64;
+const MAX_FRAMES_PER_PEER = 256;
+const MAX_FRAMES_PER_SLEEPER = 64;
 /** For all peers that are awake, and again for all that sleep. */
-export const MAX_DATA_FRAMES = 1024;
+const MAX_DATA_FRAMES = 1024;
 /** Short, since a long queue on a slow link is only delay. */
 const CONGESTED_FROM = 32;
 

@@ -19,7 +19,7 @@ import { type Handling, Scheduler } from './scheduler.ts';
 
 const EAPOL_TYPE = Uint8Array.of(ETHERTYPE_EAPOL >> 8, ETHERTYPE_EAPOL & 0xff);
 
-export interface TransmitterOptions {
+interface TransmitterOptions {
   readonly radio: Radio;
   readonly vap: Vap;
   readonly fragmentThreshold: number;

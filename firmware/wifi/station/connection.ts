@@ -14,7 +14,7 @@ import type { Candidate } from './candidates.ts';
 import { Join } from './join.ts';
 import { LinkMonitor } from './link-monitor.ts';
 
-export interface ConnectionEvents {
+interface ConnectionEvents {
   onUp(): void;
   /** Once, at the moment that the port closes. */
   onDown(): void;

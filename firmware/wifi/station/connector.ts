@@ -14,7 +14,7 @@ const MAX_BACK_OFF_MS = 30_000;
 /** A link that dies sooner than this counts as a failed try. */
 const STABLE_AFTER_MS = 5000;
 
-export interface ConnectorOptions {
+interface ConnectorOptions {
   /** The connector wipes them when it stops. */
   readonly profiles: readonly NetworkProfile[];
   readonly channels: readonly number[];

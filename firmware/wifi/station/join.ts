@@ -27,7 +27,7 @@ const MAX_COMEBACKS = 3;
 const MAX_COMEBACK_MS = 5000;
 const LISTEN_INTERVAL = 10;
 
-export interface JoinEvents {
+interface JoinEvents {
   /** Called from the receive path, since message 1 can be the very next frame. `pmk` is lent. */
   onAssociated(aid: number, pmk: Buffer | undefined): void;
   onFailed(error: WavekeyError): void;
