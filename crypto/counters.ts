@@ -2,6 +2,7 @@
 export class Counters<Name extends string> {
   readonly #counts = new Map<Name, number>();
 
+  /** @internal */
   add(name: Name, amount = 1): void {
     if (amount > 0) this.#counts.set(name, this.get(name) + amount);
   }

@@ -4,7 +4,7 @@ import { type MacAddress, macBytes, macNumber } from '../wire/mac.ts';
 import type { Key } from './key.ts';
 
 export const FIRST_IGTK = 4;
-export const FIRST_BIGTK = 6;
+const FIRST_BIGTK = 6;
 export const LAST_BIGTK = 7;
 /** Room for the 2,007 stations that an access point can number. */
 export const MAX_PEERS = 2048;

@@ -9,7 +9,7 @@ import { WavekeyError } from './errors.ts';
 import { Queue } from './queue.ts';
 
 /** Room for every station of an access point to be rekeyed and leave at once. */
-export const MAX_WAITING_UPDATES = 8192;
+const MAX_WAITING_UPDATES = 8192;
 
 export interface LockOptions {
   readonly clock: Clock;

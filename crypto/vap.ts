@@ -171,7 +171,7 @@ export class Vap extends EventEmitter<VapEvents> {
 
   /** The key at `index`: a station's, or without `peer` the global table's. */
   getKey(index: number, peer?: MacAddress): Key | undefined {
-    return this.#table.get(peer && checkStationAddress(peer), index);
+    return this.#table.get(peer === undefined ? peer : checkStationAddress(peer), index);
   }
 
   /** The key that `encap` would use for a frame with this MAC header. */

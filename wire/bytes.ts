@@ -14,7 +14,7 @@ export function parseHex(text: string): Buffer | undefined {
 }
 
 const SLAB_LENGTH = 32 * 1024;
-let slab = Buffer.alloc(0);
+let slab = new ArrayBuffer(0);
 let slabUsed = 0;
 
 /**
@@ -22,9 +22,10 @@ let slabUsed = 0;
  * five full frames, and refilling it costs more than encrypting one.
  */
 export function allocateFrame(length: number): Buffer {
-  if (slabUsed + length > slab.length) {
-    slab = Buffer.allocUnsafeSlow(Math.max(length, SLAB_LENGTH));
+  if (slabUsed + length > slab.byteLength) {
+    slab = Buffer.allocUnsafeSlow(Math.max(length, SLAB_LENGTH)).buffer;
     slabUsed = 0;
   }
-  return slab.subarray(slabUsed, (slabUsed += length));
+  slabUsed += length;
+  return Buffer.from(slab, slabUsed - length, length);
 }

@@ -29,15 +29,21 @@ export function readAeadPn(frame: Buffer, at: number): number | undefined {
   return frame.readUInt32LE(at + 4) * 0x10000 + frame.readUInt16LE(at);
 }
 
-/** The transmitter's address, then the packet number with its high octet first. */
+/** High octet first, as nonces have it. */
+export function writePn(out: Buffer, at: number, pn: number): void {
+  const high = pn / 2 ** 32;
+  out[at] = high >> 8;
+  out[at + 1] = high;
+  out[at + 2] = pn >> 24;
+  out[at + 3] = pn >> 16;
+  out[at + 4] = pn >> 8;
+  out[at + 5] = pn;
+}
+
+/** The transmitter's address, then the packet number. */
 export function writeNonce(out: Buffer, at: number, frame: Buffer, pn: number): void {
   for (let i = 0; i < MAC_LENGTH; i++) out[at + i] = frame[Offset.address2 + i]!;
-  const high = Math.floor(pn / 2 ** 24);
-  const low = pn & 0xffffff;
-  for (let i = 0; i < 3; i++) {
-    out[at + MAC_LENGTH + i] = high >> (16 - 8 * i);
-    out[at + MAC_LENGTH + 3 + i] = low >> (16 - 8 * i);
-  }
+  writePn(out, at + MAC_LENGTH, pn);
 }
 
 /** Flags that a retransmission may change. */

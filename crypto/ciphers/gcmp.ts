@@ -15,6 +15,7 @@ const MIC_LENGTH = 16;
 
 // Shared by all keys: a frame's work never yields.
 const nonce = Buffer.alloc(NONCE_LENGTH);
+const mic = Buffer.alloc(MIC_LENGTH);
 const aad = Buffer.alloc(MAX_AAD_LENGTH);
 const aadOfLength = Array.from({ length: MAX_AAD_LENGTH + 1 }, (_, n) => aad.subarray(0, n));
 
@@ -35,7 +36,8 @@ function attachGcmp(algorithm: CipherGCMTypes, key: Buffer): DataCipherState {
       const end = frame.length - MIC_LENGTH;
       writeNonce(nonce, 0, frame, pn);
       const gcm = createDecipheriv(algorithm, key, nonce).setAAD(aadOf(frame));
-      gcm.setAuthTag(frame.subarray(end));
+      for (let i = 0; i < MIC_LENGTH; i++) mic[i] = frame[end + i]!;
+      gcm.setAuthTag(mic);
       const body = gcm.update(frame.subarray(headerLength + AEAD_HEADER_LENGTH, end));
       try {
         gcm.final();

@@ -63,7 +63,7 @@ async function compare(cipher, length, limit) {
     new CryptoDevice().createVap(address),
   );
   await sender.installKey({ cipher, peer: RECEIVER }, key);
-  await receiver.installKey({ cipher, peer: SENDER }, key);
+  const receiving = await receiver.installKey({ cipher, peer: SENDER }, key);
   const addresses = { address1: RECEIVER, address2: SENDER, address3: SENDER };
   const bytes = buildFrame(
     { type: FrameType.data, subtype: 8, flags: Flag.fromDs, ...addresses },
@@ -72,16 +72,18 @@ async function compare(cipher, length, limit) {
   const encap = () => sender.encap({ bytes });
   const bare = bareCalls(cipher, key, body);
 
-  const rounds = Array.from({ length: ROUNDS }, () => {
-    const frames = Array.from({ length: FRAMES }, encap);
-    return {
-      encap: [microseconds(bare.encrypt), microseconds(encap)],
-      decap: [
-        microseconds(bare.decrypt),
-        microseconds((i) => receiver.demic(receiver.decap(frames[i]))),
-      ],
-    };
-  });
+  // A few frames, so that they stay in the cache as the bare call's one does. Each time round, the
+  // replay counters are wound back.
+  const frames = Array.from({ length: 16 }, encap);
+  const decap = (i) => {
+    if (i % frames.length === 0) receiving.lastRxPn.fill(0);
+    receiver.demic(receiver.decap(frames[i % frames.length]));
+  };
+
+  const rounds = Array.from({ length: ROUNDS }, () => ({
+    encap: [microseconds(bare.encrypt), microseconds(encap)],
+    decap: [microseconds(bare.decrypt), microseconds(decap)],
+  }));
   if (receiver.work.softwareDecrypt !== ROUNDS * FRAMES) throw new Error('frames were dropped');
   const native = length === 1500 && opensslMicroseconds(cipher, length);
   return ['encap', 'decap'].flatMap((step) => {

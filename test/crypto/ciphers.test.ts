@@ -57,6 +57,26 @@ for (const cipher of ['ccmp', 'ccmp-256']) {
   });
 }
 
+test('CCMP gives the same bytes whatever frames came before, up to the last packet number', async (t) => {
+  const material = materialFor('ccmp');
+  const steps = fc.tuple(
+    fc.constantFrom(0, 0, 0, 0, 0, 0, 1),
+    fc.constantFrom(8, 64, 100, 127, 128, 128, 128, 129),
+  );
+  for (const txPn of [0, 2 ** 32 - 100, MAX_PN - 300]) {
+    const { ap, sta } = await keyedPair('ccmp', { spec: { txPn } });
+    for (const [i, [tid, length]] of fc.sample(steps, { seed: 1, numRuns: 300 }).entries()) {
+      const plain = dataFrame({ tid, body: Buffer.alloc(length, i) });
+      const { bytes } = protect(ap, plain);
+      const fresh = Buffer.from(bytes).fill(i, 34, 34 + length);
+      getCipher('ccmp')
+        .attach(material)
+        .encrypt(fresh, 26, txPn + i + 1);
+      t.true(bytes.equals(fresh) && unprotect(sta, { bytes }).bytes.equals(plain));
+    }
+  }
+});
+
 test('AES-CMAC gives the examples of RFC 4493', (t) => {
   const key = hex('2b7e151628aed2a6abf7158809cf4f3c');
   const text = hex(
