@@ -33,6 +33,9 @@ enum {
     WK_COUNTERS
 };
 
+/* A frame is lost if it has no verdict this long after it was first offered to the radio. */
+enum { WK_RADIO_TIMEOUT_MS = 500 };
+
 /* What a port supplies. */
 typedef struct {
     /* Milliseconds that never run backwards. They may wrap. */

@@ -3,8 +3,6 @@
 
 #include "internal.h"
 
-enum { RADIO_TIMEOUT_MS = 500 };
-
 static wk_entry *entry_of(wk_module *module, uint32_t number)
 {
     return &module->session.queue[number % WK_MAX_WINDOW];
@@ -76,7 +74,7 @@ static void feed_radio(wk_module *module, uint32_t now)
             entry->state = WK_OFFERED;
             entry->since = now;
         }
-        if (now - entry->since >= RADIO_TIMEOUT_MS)
+        if (now - entry->since >= WK_RADIO_TIMEOUT_MS)
             settle(entry, WK_TX_LOST);
         else if (module->config.radio.ready())
             hand_over(module, entry);
@@ -91,7 +89,7 @@ static void collect_results(wk_module *module, uint32_t now)
     while (session->finished < session->dequeued) {
         wk_entry *entry = entry_of(module, session->finished + 1);
         if (entry->state != WK_DONE) {
-            if (now - entry->since < RADIO_TIMEOUT_MS)
+            if (now - entry->since < WK_RADIO_TIMEOUT_MS)
                 return;
             settle(entry, WK_TX_LOST);
         }

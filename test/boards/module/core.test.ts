@@ -191,6 +191,20 @@ test('a radio that stays busy, or never reports, loses the frame after 500 ms', 
   t.deepEqual(results(), ['lost', 'lost']);
 });
 
+test('a missing verdict costs one frame, if the radio is ready again within 500 ms', async (t) => {
+  const { module, transmit, aired, results } = await start(t);
+  module.air.onFrame(() => aired.length > 1 || new Promise(() => {}));
+  await transmit(1, dataFrame(module.address, PEER));
+  await module.air.setBusy(true);
+  await transmit(2, dataFrame(module.address, PEER));
+  await transmit(3, dataFrame(module.address, PEER));
+  await module.advance(400);
+  await module.air.setBusy(false);
+  t.is(aired.length, 3);
+  await module.advance(100);
+  t.deepEqual(results(), ['lost', 'sent', 'sent']);
+});
+
 test('results keep their order, and those of an ended session are dropped', async (t) => {
   const { module, host, transmit, results } = await start(t);
   const verdicts = [];

@@ -23,7 +23,9 @@
 #define FIRMWARE "wavekey-" CONFIG_IDF_TARGET " " WK_FIRMWARE_VERSION
 #define WORLD_SAFE "01"
 
-enum { FCS_LENGTH = 4, HEARD_BUFFER = 16 << 10, FRAMES_PER_TURN = 8, VERDICT_TIMEOUT_MS = 500 };
+enum { FCS_LENGTH = 4, HEARD_BUFFER = 16 << 10, FRAMES_PER_TURN = 8 };
+/* The next frame's time runs while we wait for a verdict, so we give up before the core does. */
+enum { VERDICT_TIMEOUT_MS = WK_RADIO_TIMEOUT_MS - 100 };
 enum { NO_VERDICT = -1 };
 
 static const uint8_t channels[] = {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13};
