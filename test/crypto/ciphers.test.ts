@@ -57,22 +57,48 @@ for (const cipher of ['ccmp', 'ccmp-256']) {
   });
 }
 
+/** The link's keys have a history; a key made for this one frame has none. */
+function matchesFreshKey({ ap, sta, material }, { tid, length, pn }) {
+  const plain = dataFrame({ tid, body: Buffer.alloc(length, pn) });
+  const { bytes } = protect(ap, plain);
+  const fresh = Buffer.from(bytes).fill(pn % 256, 34, 34 + length);
+  getCipher('ccmp').attach(material).encrypt(fresh, 26, pn);
+  return bytes.equals(fresh) && unprotect(sta, { bytes }).bytes.equals(plain);
+}
+
 test('CCMP gives the same bytes whatever frames came before, up to the last packet number', async (t) => {
-  const material = materialFor('ccmp');
-  const steps = fc.tuple(
-    fc.constantFrom(0, 0, 0, 0, 0, 0, 1),
-    fc.constantFrom(8, 64, 100, 127, 128, 128, 128, 129),
-  );
-  for (const txPn of [0, 2 ** 32 - 100, MAX_PN - 300]) {
-    const { ap, sta } = await keyedPair('ccmp', { spec: { txPn } });
-    for (const [i, [tid, length]] of fc.sample(steps, { seed: 1, numRuns: 300 }).entries()) {
-      const plain = dataFrame({ tid, body: Buffer.alloc(length, i) });
-      const { bytes } = protect(ap, plain);
-      const fresh = Buffer.from(bytes).fill(i, 34, 34 + length);
-      getCipher('ccmp')
-        .attach(material)
-        .encrypt(fresh, 26, txPn + i + 1);
-      t.true(bytes.equals(fresh) && unprotect(sta, { bytes }).bytes.equals(plain));
+  const runs = fc.record({
+    tid: fc.constantFrom(0, 0, 0, 1),
+    length: fc.constantFrom(8, 64, 128, 129, 752, 753, 1400, 1520, 1521),
+    count: fc.constantFrom(1, 1, 2, 3, 10, 20),
+  });
+  const frames = fc
+    .sample(runs, { seed: 1, numRuns: 100 })
+    .flatMap((run) => Array(run.count).fill(run));
+  for (const txPn of [0, 2 ** 32 - 100, MAX_PN - frames.length]) {
+    const link = await keyedPair('ccmp', { spec: { txPn } });
+    t.true(frames.every((frame, i) => matchesFreshKey(link, { ...frame, pn: txPn + i + 1 })));
+  }
+});
+
+test('CCMP opens the frames that follow lost, late and forged ones', async (t) => {
+  const { ap, sta } = await keyedPair('ccmp');
+  const plains = Array.from({ length: 60 }, (_, i) => dataFrame({ body: Buffer.alloc(1400, i) }));
+  const sent = plains.map((plain) => protect(ap, plain).bytes);
+  for (const i of [0, 1, 2, 5, 8, 9, 10, 11, 30, 31, 32, 39, 59]) {
+    t.is(unprotect(sta, { bytes: Buffer.from(sent[59]).fill(0, 40, 60) }).reason, 'bad-mic');
+    t.deepEqual(unprotect(sta, { bytes: Buffer.from(sent[i]) }).bytes, plains[i]);
+    t.false(unprotect(sta, { bytes: Buffer.from(sent[0]) }).ok);
+  }
+});
+
+test('CCMP gives the same bytes when more keys are busy than may hold key streams', async (t) => {
+  const links = await Promise.all(Array.from({ length: 40 }, () => keyedPair('ccmp')));
+  for (let first = 1; first < 12; first += 3) {
+    for (const link of links) {
+      t.true(
+        [0, 1, 2].every((i) => matchesFreshKey(link, { tid: 0, length: 1400, pn: first + i })),
+      );
     }
   }
 });
