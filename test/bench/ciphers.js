@@ -6,8 +6,9 @@ import { buildFrame, Flag, FrameType } from '../../dist/wire/header.js';
 import { median, row } from './rows.js';
 
 const [SENDER, RECEIVER] = ['02:00:00:00:00:01', '02:00:00:00:00:02'];
-const ROUNDS = 61;
-const FRAMES = 4000;
+const ROUNDS = 11;
+/** Enough for ten collections. In a round with one, each side pays for the other's garbage. */
+const FRAMES = 40_000;
 const AEAD = {
   ccmp: { algorithm: 'aes-128-ccm', nonce: randomBytes(13), options: { authTagLength: 8 } },
   gcmp: { algorithm: 'aes-128-gcm', nonce: randomBytes(12), options: { authTagLength: 16 } },
