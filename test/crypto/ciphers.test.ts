@@ -69,7 +69,7 @@ function matchesFreshKey({ ap, sta, material }, { tid, length, pn }) {
 test('CCMP gives the same bytes whatever frames came before, up to the last packet number', async (t) => {
   const runs = fc.record({
     tid: fc.constantFrom(0, 0, 0, 1),
-    length: fc.constantFrom(8, 64, 128, 129, 752, 753, 1400, 1520, 1521),
+    length: fc.constantFrom(8, 64, 100, 127, 128, 129, 752, 753, 1400, 1520, 1521),
     count: fc.constantFrom(1, 1, 2, 3, 10, 20),
   });
   const frames = fc
@@ -77,20 +77,27 @@ test('CCMP gives the same bytes whatever frames came before, up to the last pack
     .flatMap((run) => Array(run.count).fill(run));
   for (const txPn of [0, 2 ** 32 - 100, MAX_PN - frames.length]) {
     const link = await keyedPair('ccmp', { spec: { txPn } });
-    t.true(frames.every((frame, i) => matchesFreshKey(link, { ...frame, pn: txPn + i + 1 })));
+    for (const [i, frame] of frames.entries()) {
+      t.true(matchesFreshKey(link, { ...frame, pn: txPn + i + 1 }), `frame ${i} after ${txPn}`);
+    }
   }
 });
 
-test('CCMP opens the frames that follow lost, late and forged ones', async (t) => {
-  const { ap, sta } = await keyedPair('ccmp');
-  const plains = Array.from({ length: 60 }, (_, i) => dataFrame({ body: Buffer.alloc(1400, i) }));
-  const sent = plains.map((plain) => protect(ap, plain).bytes);
-  for (const i of [0, 1, 2, 5, 8, 9, 10, 11, 30, 31, 32, 39, 59]) {
-    t.is(unprotect(sta, { bytes: Buffer.from(sent[59]).fill(0, 40, 60) }).reason, 'bad-mic');
-    t.deepEqual(unprotect(sta, { bytes: Buffer.from(sent[i]) }).bytes, plains[i]);
-    t.false(unprotect(sta, { bytes: Buffer.from(sent[0]) }).ok);
-  }
-});
+// Two frames in a row start a batch of key streams, and forged ones start it too far ahead.
+for (const forged of [[], [59], [58, 59]]) {
+  test(`CCMP opens the frames that follow lost, late and ${forged.length} forged ones`, async (t) => {
+    const { ap, sta } = await keyedPair('ccmp');
+    const plains = Array.from({ length: 60 }, (_, i) => dataFrame({ body: Buffer.alloc(1400, i) }));
+    const sent = plains.map((plain) => protect(ap, plain).bytes);
+    for (const i of [0, 1, 2, 5, 8, 9, 10, 11, 30, 31, 32, 39, 59]) {
+      for (const ahead of forged) {
+        t.is(unprotect(sta, { bytes: Buffer.from(sent[ahead]).fill(0, 40, 60) }).reason, 'bad-mic');
+      }
+      t.deepEqual(unprotect(sta, { bytes: Buffer.from(sent[i]) }).bytes, plains[i]);
+      t.false(unprotect(sta, { bytes: Buffer.from(sent[0]) }).ok);
+    }
+  });
+}
 
 test('CCMP gives the same bytes when more keys are busy than may hold key streams', async (t) => {
   const links = await Promise.all(Array.from({ length: 40 }, () => keyedPair('ccmp')));
