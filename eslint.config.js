@@ -4,14 +4,15 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const MAY_IMPORT = {
-  wire: [],
-  crypto: ['wire'],
-  hal: ['wire', 'crypto'],
-  boards: ['hal'],
-  firmware: ['wire', 'crypto', 'hal', 'boards'],
+  base: [],
+  wire: ['base'],
+  crypto: ['base', 'wire'],
+  hal: ['base', 'wire', 'crypto'],
+  boards: ['base', 'hal'],
+  firmware: ['base', 'wire', 'crypto', 'hal', 'boards'],
 };
 const LAYERS = Object.keys(MAY_IMPORT);
-const FREE_OF_IO = ['wire', 'crypto'];
+const FREE_OF_IO = ['base', 'wire', 'crypto'];
 
 function importRules(layer) {
   const banned = [...LAYERS, 'test'].filter(

@@ -1,6 +1,6 @@
 /** AES-CMAC (RFC 4493), which `node:crypto` lacks, on its AES-CBC. */
 import { createCipheriv } from 'node:crypto';
-import { wipe } from './secret.ts';
+import { wipe } from '../base/secret.ts';
 
 const BLOCK = 16;
 const ZERO_BLOCK = Buffer.alloc(BLOCK);

@@ -1,24 +1,19 @@
 /** One radio's share of the framework (net80211's `ieee80211com`): its lock, slots and vaps. */
 import { EventEmitter } from 'node:events';
 import type { MacAddress } from '../wire/mac.ts';
-import { Counters } from './counters.ts';
-import type { CryptoDriver } from './driver.ts';
-import {
-  type Clock,
-  type RandomSource,
-  systemClock,
-  systemRandom,
-  type Timer,
-} from './environment.ts';
-import { checkInteger, WavekeyError } from './errors.ts';
-import type { Key } from './key.ts';
+import { Counters } from '../base/counters.ts';
+import type { CryptoDriver } from './driver/hooks.ts';
+import { type Clock, systemClock, type Timer } from '../base/clock.ts';
+import { type RandomSource, systemRandom } from '../base/random.ts';
+import { checkInteger, WavekeyError } from '../base/errors.ts';
+import type { Key } from './keys/key.ts';
 import {
   type DriverFailure,
   OFFLOAD_POLICIES,
   type OffloadPolicy,
   Placement,
-} from './placement.ts';
-import { type KeyUpdate, UpdateLock } from './update-lock.ts';
+} from './driver/placement.ts';
+import { type KeyUpdate, UpdateLock } from './driver/update-lock.ts';
 import { Vap } from './vap.ts';
 
 const MAX_GENERATION = 2 ** 32 - 1;

@@ -6,7 +6,7 @@ export type {
   DataCipherTemplate,
   IntegrityCipherState,
   IntegrityCipherTemplate,
-} from './cipher.ts';
+} from './ciphers/template.ts';
 export { CryptoDevice, type CryptoDeviceOptions } from './device.ts';
 export type {
   CipherCapability,
@@ -17,12 +17,25 @@ export type {
   RxOffload,
   TxFrame,
   TxOffload,
-} from './driver.ts';
-export type { Clock, RandomSource, Timer } from './environment.ts';
-export { WavekeyError } from './errors.ts';
-export type { Key, KeyCounters, KeySpec, KeyStatus } from './key.ts';
-export type { OffloadPolicy } from './placement.ts';
-export { cipherAvailable, getCipher, registerCipher, unregisterCipher } from './registry.ts';
-export type { Decapped, Demicked, Dropped, DropReason, Encapped, Enmicked } from './results.ts';
-export type { KeyUpdate } from './update-lock.ts';
+} from './driver/hooks.ts';
+export type { Clock, Timer } from '../base/clock.ts';
+export type { RandomSource } from '../base/random.ts';
+export { WavekeyError } from '../base/errors.ts';
+export type { Key, KeyCounters, KeySpec, KeyStatus } from './keys/key.ts';
+export type { OffloadPolicy } from './driver/placement.ts';
+export {
+  cipherAvailable,
+  getCipher,
+  registerCipher,
+  unregisterCipher,
+} from './ciphers/registry.ts';
+export type {
+  Decapped,
+  Demicked,
+  Dropped,
+  DropReason,
+  Encapped,
+  Enmicked,
+} from './frames/results.ts';
+export type { KeyUpdate } from './driver/update-lock.ts';
 export type { MichaelFailure, ReplayFailure, Vap } from './vap.ts';

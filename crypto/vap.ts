@@ -2,17 +2,17 @@
 import { EventEmitter } from 'node:events';
 import { headerLength, isGroupAddressed, receiver, transmitter } from '../wire/header.ts';
 import type { MacAddress } from '../wire/mac.ts';
-import { Counters } from './counters.ts';
-import { decap, demic } from './decap.ts';
+import { Counters } from '../base/counters.ts';
+import { decap, demic } from './frames/decap.ts';
 import type { CryptoDevice } from './device.ts';
-import type { RxFrame } from './driver.ts';
-import { encap, enmic } from './encap.ts';
-import { WavekeyError } from './errors.ts';
-import type { FrameContext, WorkCounters } from './frame-context.ts';
-import { KeyLifecycle } from './key-lifecycle.ts';
-import { checkSpec, checkStationAddress } from './key-spec.ts';
-import { KeyTable } from './key-table.ts';
-import type { Key, KeyCounters, KeySpec, KeyStatus } from './key.ts';
+import type { RxFrame } from './driver/hooks.ts';
+import { encap, enmic } from './frames/encap.ts';
+import { WavekeyError } from '../base/errors.ts';
+import type { FrameContext, WorkCounters } from './frames/context.ts';
+import { KeyLifecycle } from './keys/lifecycle.ts';
+import { checkSpec, checkStationAddress } from './keys/spec.ts';
+import { KeyTable } from './keys/table.ts';
+import type { Key, KeyCounters, KeySpec, KeyStatus } from './keys/key.ts';
 import type {
   Decapped,
   Demicked,
@@ -21,8 +21,8 @@ import type {
   Encapped,
   Enmicked,
   PlainFrame,
-} from './results.ts';
-import type { KeyUpdate } from './update-lock.ts';
+} from './frames/results.ts';
+import type { KeyUpdate } from './driver/update-lock.ts';
 
 interface FrameEvent {
   readonly transmitter: MacAddress;

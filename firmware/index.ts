@@ -8,7 +8,7 @@ import type { Radio } from '../hal/radio.ts';
 export const openRadio = (config: RadioConfig = {}): Promise<Radio> => openOnSystem(config);
 
 export type { RadioConfig };
-export { WavekeyError } from '../crypto/errors.ts';
+export { WavekeyError } from '../base/errors.ts';
 export type { MacAddress } from '../wire/mac.ts';
 export { AccessPoint } from './wifi/access-point.ts';
 export type { WifiInterface } from './wifi/interface.ts';

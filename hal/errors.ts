@@ -1,6 +1,6 @@
 /** Reading the errors of the system and of libraries. */
 import { getSystemErrorMap } from 'node:util';
-import { messageOf } from '../crypto/errors.ts';
+import { messageOf } from '../base/errors.ts';
 import { escapeText } from '../wire/ssid.ts';
 
 /** The code of a system error, such as `EACCES`, or of a `WavekeyError`. Empty if it has none. */

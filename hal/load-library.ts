@@ -1,4 +1,4 @@
-import { WavekeyError } from '../crypto/errors.ts';
+import { WavekeyError } from '../base/errors.ts';
 import { briefly } from './errors.ts';
 
 /** Native libraries load on use, so that a machine without the hardware needs none of them. */

@@ -1,7 +1,8 @@
 /** The contract between the runtime and a raw 802.11 radio. */
 import type { EventEmitter } from 'node:events';
-import type { CryptoDriver, RxFrame, TxFrame } from '../crypto/driver.ts';
+import type { CryptoDriver, RxFrame, TxFrame } from '../crypto/driver/hooks.ts';
 import type { MacAddress } from '../wire/mac.ts';
+import type { Rate } from '../wire/rates.ts';
 
 export type Role = 'station' | 'access-point';
 
@@ -19,6 +20,8 @@ export interface RadioInfo {
   readonly roles: readonly Role[];
   /** The channels that it can tune to: 1 to 14 are 2.4 GHz, higher ones 5 GHz. */
   readonly channels: readonly number[];
+  /** The rates that a frame may ask for. Absent if the radio sends at a rate of its own. */
+  readonly rates?: readonly Rate[] | undefined;
 }
 
 export interface RadioSettings {
@@ -37,6 +40,14 @@ export interface ReceivedFrame extends RxFrame {
   readonly bytes: Buffer;
   readonly channel: number;
   readonly signalDbm?: number | undefined;
+}
+
+/** A frame for the air. A radio without `info.rates` ignores `rate` and `tries`. */
+export interface AirFrame extends TxFrame {
+  /** One of `info.rates`. Default: the radio's own. */
+  readonly rate?: Rate | undefined;
+  /** The most times that it goes on the air unacknowledged, all at `rate`. Default: the radio's. */
+  readonly tries?: number | undefined;
 }
 
 export type TxStatus =
@@ -81,7 +92,7 @@ export interface Radio extends CryptoDriver, EventEmitter<RadioEvents> {
    * Frames go out in order and at most once, with their own sequence numbers. `done` is called
    * exactly once. The caller leaves the bytes alone from here on. Throws if there is no room.
    */
-  transmit(frame: TxFrame, done: (status: TxStatus) => void): void;
+  transmit(frame: AirFrame, done: (status: TxStatus) => void): void;
   flush(): Promise<void>;
   /** Named counts for status output, such as CRC errors on the link. */
   counters(): Readonly<Record<string, number>>;

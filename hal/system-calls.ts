@@ -1,5 +1,5 @@
 /** The calls of libc that a TAP needs and Node lacks, through koffi. */
-import { WavekeyError } from '../crypto/errors.ts';
+import { WavekeyError } from '../base/errors.ts';
 import { briefly } from './errors.ts';
 
 const AF_UNIX = 1;

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { closeSync, constants, openSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import { WavekeyError } from '../crypto/errors.ts';
+import { WavekeyError } from '../base/errors.ts';
 import { type MacAddress, readMac, writeMac } from '../wire/mac.ts';
 import { errnoOf } from './errors.ts';
 import { type Poller, type SystemCalls, loadSystemCalls } from './system-calls.ts';

@@ -9,7 +9,7 @@ import {
   BASE_HEADER_LENGTH,
 } from '../../wire/header.ts';
 import { MAC_LENGTH } from '../../wire/mac.ts';
-import { EXTENDED_IV, KEY_ID_OFFSET, KEY_ID_SHIFT } from '../cipher.ts';
+import { EXTENDED_IV, KEY_ID_OFFSET, KEY_ID_SHIFT } from './template.ts';
 
 export const AEAD_HEADER_LENGTH = 8;
 export const MAX_AAD_LENGTH = 30;

@@ -1,6 +1,6 @@
 /** BIP-CMAC and BIP-GMAC, with keys of 128 and 256 bits (802.11-2020, 12.5.4). */
 import { createCipheriv } from 'node:crypto';
-import type { IntegrityCipherTemplate } from '../cipher.ts';
+import type { IntegrityCipherTemplate } from './template.ts';
 import { aesCmac } from '../cmac.ts';
 
 type Mac = (key: Buffer, message: Buffer, nonce: Buffer) => Buffer;

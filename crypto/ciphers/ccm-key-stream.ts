@@ -1,6 +1,6 @@
 /** CCM's key stream (RFC 3610, 2.3), from an AES-ECB context that outlives the frame. */
 import type { Cipher as AesContext } from 'node:crypto';
-import { MAX_FRAME_LENGTH } from '../cipher.ts';
+import { MAX_FRAME_LENGTH } from './template.ts';
 import { writePn } from './aead-frame.ts';
 
 export const BLOCK = 16;

@@ -6,7 +6,7 @@
  */
 import { type Cipher as AesContext, createCipheriv } from 'node:crypto';
 import { isManagement, priority } from '../../wire/header.ts';
-import { type DataCipherState, type DataCipherTemplate, MAX_FRAME_LENGTH } from '../cipher.ts';
+import { type DataCipherState, type DataCipherTemplate, MAX_FRAME_LENGTH } from './template.ts';
 import {
   AEAD_HEADER_LENGTH,
   readAeadPn,

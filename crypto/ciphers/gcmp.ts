@@ -1,6 +1,6 @@
 /** GCMP-128 and GCMP-256 (802.11-2020, 12.5.5). */
 import { type CipherGCMTypes, createCipheriv, createDecipheriv } from 'node:crypto';
-import type { DataCipherState, DataCipherTemplate } from '../cipher.ts';
+import type { DataCipherState, DataCipherTemplate } from './template.ts';
 import {
   AEAD_HEADER_LENGTH,
   MAX_AAD_LENGTH,

@@ -4,8 +4,8 @@
  */
 import { destinationOffset, Offset, priority, sourceOffset } from '../../wire/header.ts';
 import { MAC_LENGTH } from '../../wire/mac.ts';
-import type { DataCipherState, DataCipherTemplate } from '../cipher.ts';
-import { secretsEqual, wipe } from '../secret.ts';
+import type { DataCipherState, DataCipherTemplate } from './template.ts';
+import { secretsEqual, wipe } from '../../base/secret.ts';
 import { readAeadPn, writeAeadHeader } from './aead-frame.ts';
 import { michael, MICHAEL_LENGTH } from './michael.ts';
 import { mixPhase1, mixPhase2, wepSeedOctet } from './tkip-mixing.ts';

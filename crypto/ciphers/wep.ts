@@ -6,8 +6,8 @@ import {
   KEY_ID_OFFSET,
   KEY_ID_SHIFT,
   MAX_FRAME_LENGTH,
-} from '../cipher.ts';
-import { wipe } from '../secret.ts';
+} from './template.ts';
+import { wipe } from '../../base/secret.ts';
 import { rc4Words } from './rc4.ts';
 
 const IV_LENGTH = 3;

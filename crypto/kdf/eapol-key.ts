@@ -4,7 +4,7 @@ import { type EapolKey, MIC_OFFSET } from '../../wire/eapol.ts';
 import { ElementId } from '../../wire/elements.ts';
 import { rc4 } from '../ciphers/rc4.ts';
 import { aesCmac } from '../cmac.ts';
-import { copySecret, secretsEqual, wipe } from '../secret.ts';
+import { copySecret, secretsEqual, wipe } from '../../base/secret.ts';
 import { hmac } from './prf.ts';
 import type { KeySuite } from './suites.ts';
 

@@ -1,7 +1,7 @@
 /** The two functions that stretch keys (IEEE 802.11-2020, 12.7.1). Lengths are in bytes. */
 import { createHmac } from 'node:crypto';
 import { words } from '../../wire/elements.ts';
-import { wipe } from '../secret.ts';
+import { wipe } from '../../base/secret.ts';
 
 export type Sha2 = 'sha256' | 'sha384' | 'sha512';
 

@@ -1,6 +1,6 @@
 /** The pairwise key hierarchy (IEEE 802.11-2020, 12.7.1.3). */
 import { type MacAddress, macBytes } from '../../wire/mac.ts';
-import { copySecret, wipe } from '../secret.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import { kdf, prf } from './prf.ts';
 import type { KeySuite } from './suites.ts';
 

@@ -2,9 +2,9 @@
 import { words } from '../../wire/elements.ts';
 import { PMKID_LENGTH } from '../../wire/rsn.ts';
 import type { CommitValues, SaeConfirm } from '../../wire/sae.ts';
-import type { RandomSource } from '../environment.ts';
+import type { RandomSource } from '../../base/random.ts';
 import { hmac, kdf } from '../kdf/prf.ts';
-import { secretsEqual, wipe } from '../secret.ts';
+import { secretsEqual, wipe } from '../../base/secret.ts';
 import {
   decodePoint,
   encodePoint,

@@ -2,8 +2,8 @@
 import type { WeierstrassPoint } from '@noble/curves/abstract/weierstrass.js';
 import { p256 } from '@noble/curves/nist.js';
 import { bytesToNumberBE } from '@noble/curves/utils.js';
-import type { RandomSource } from '../environment.ts';
-import { copySecret, wipe } from '../secret.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 
 export type Point = WeierstrassPoint<bigint>;
 export const { Point } = p256;

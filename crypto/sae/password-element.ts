@@ -2,9 +2,9 @@
 import { hkdfSync } from 'node:crypto';
 import { mapToCurveSimpleSWU } from '@noble/curves/abstract/hash-to-curve.js';
 import { type MacAddress, macBytes } from '../../wire/mac.ts';
-import type { RandomSource } from '../environment.ts';
+import type { RandomSource } from '../../base/random.ts';
 import { hmac, kdf } from '../kdf/prf.ts';
-import { wipe } from '../secret.ts';
+import { wipe } from '../../base/secret.ts';
 import {
   CURVE_A,
   CURVE_B,

@@ -1,8 +1,8 @@
 /** Writes the live link as pcapng. The link never waits for it, and never fails because of it. */
 import { close, constants, ftruncate, write } from 'node:fs';
 import { promisify } from 'node:util';
-import { type Clock, sleep, systemClock } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { type Clock, sleep, systemClock } from '../../base/clock.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { codeOf, systemMessage } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { interfaceBlock, packetBlock, sectionBlock } from '../../wire/capture/pcapng-writer.ts';

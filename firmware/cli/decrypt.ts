@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { parseHex } from '../../wire/bytes.ts';
 import { MAX_SSID_LENGTH } from '../../wire/ssid.ts';
 import { EthernetPcapng, JsonLines, WirelessPcapng } from '../capture/decrypt/outputs.ts';

@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander';
 import { TRANSPORTS, type TransportName } from '../../boards/modules.ts';
 import { resolveBoard } from '../../boards/resolve.ts';
 import type { RadioConfig } from '../../boards/settings.ts';
-import { messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { Config } from '../config/config.ts';
 import { loadConfig } from '../config/load.ts';

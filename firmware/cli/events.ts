@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { type DaemonChoice, chooseDaemon, followEvents } from '../daemon/client.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { examples } from './usage.ts';

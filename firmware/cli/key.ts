@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { MAX_PN } from '../../crypto/cipher.ts';
-import { WavekeyError, messageOf } from '../../crypto/errors.ts';
-import { LAST_BIGTK } from '../../crypto/key-table.ts';
-import type { KeyStatus } from '../../crypto/key.ts';
+import { MAX_PN } from '../../crypto/ciphers/template.ts';
+import { WavekeyError, messageOf } from '../../base/errors.ts';
+import { LAST_BIGTK } from '../../crypto/keys/table.ts';
+import type { KeyStatus } from '../../crypto/keys/key.ts';
 import { type MacAddress, isGroupAddress, parseMac } from '../../wire/mac.ts';
 import { worldReadableWarning } from '../config/secrets.ts';
 import { readTextFile } from '../config/text-file.ts';

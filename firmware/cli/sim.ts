@@ -1,6 +1,6 @@
 import { closeSync, writeFileSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { messageOf, WavekeyError } from '../../crypto/errors.ts';
+import { messageOf, WavekeyError } from '../../base/errors.ts';
 import { systemMessage } from '../../hal/errors.ts';
 import { pcapHeader, pcapPacket } from '../../wire/capture/pcap.ts';
 import { buildRadiotap } from '../../wire/capture/radiotap.ts';

@@ -1,5 +1,5 @@
 /** A daemon's status, for people. */
-import type { KeyStatus, SoftwareReason } from '../../crypto/key.ts';
+import type { KeyStatus, SoftwareReason } from '../../crypto/keys/key.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
 import type { InterfaceStatus, PeerStatus } from '../wifi/status.ts';
 import { formatTable } from './table.ts';

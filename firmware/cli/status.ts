@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
-import { WavekeyError, messageOf } from '../../crypto/errors.ts';
+import { WavekeyError, messageOf } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import { type DaemonChoice, ask, chooseDaemon } from '../daemon/client.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';

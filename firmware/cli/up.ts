@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import type { Command } from 'commander';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import type { Config } from '../config/config.ts';
 import { keepHeapSmall } from '../daemon/memory.ts';
 import { configOption } from './config-option.ts';

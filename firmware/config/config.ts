@@ -1,6 +1,6 @@
 /** A configuration file, checked and with its defaults filled in. */
 import type { RadioConfig } from '../../boards/settings.ts';
-import type { OffloadPolicy } from '../../crypto/placement.ts';
+import type { OffloadPolicy } from '../../crypto/driver/placement.ts';
 import type { Role } from '../../hal/radio.ts';
 import type { AccessPointOptions, NetworkOptions } from '../wifi/options.ts';
 

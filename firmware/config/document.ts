@@ -1,6 +1,6 @@
 /** A parsed TOML file that can tell on which line a setting stands. */
 import { TomlError, parse } from 'smol-toml';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 
 export type SettingPath = readonly (string | number)[];

@@ -1,7 +1,7 @@
 /** From a TOML file to a `Config`. docs/configuration.md describes the format. */
 import { dirname, resolve } from 'node:path';
-import { WavekeyError, messageOf } from '../../crypto/errors.ts';
-import { OFFLOAD_POLICIES } from '../../crypto/placement.ts';
+import { WavekeyError, messageOf } from '../../base/errors.ts';
+import { OFFLOAD_POLICIES } from '../../crypto/driver/placement.ts';
 import type { Role } from '../../hal/radio.ts';
 import { isInterfaceName } from '../../hal/tap.ts';
 import { escapeText } from '../../wire/ssid.ts';

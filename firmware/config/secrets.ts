@@ -1,6 +1,6 @@
 /** A secret stands in the file itself, in a file of its own, or in the environment. */
 import { dirname, resolve } from 'node:path';
-import { messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { SecretSource } from './config.ts';
 import type { Section } from './section.ts';

@@ -1,5 +1,5 @@
 /** Typed access to one table of the file. Errors never quote a value: it may be a secret. */
-import type { WavekeyError } from '../../crypto/errors.ts';
+import type { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { ConfigDocument, SettingPath } from './document.ts';
 import { suggest } from './suggest.ts';

@@ -1,8 +1,8 @@
 /** Reads the small text files that people write, however their editor saved them. */
 import { isUtf8 } from 'node:buffer';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { WavekeyError } from '../../crypto/errors.ts';
-import { wipe } from '../../crypto/secret.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import { wipe } from '../../base/secret.ts';
 import { codeOf, errnoOf } from '../../hal/errors.ts';
 
 const MAX_LENGTH = 128 * 1024;

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { type Socket, connect } from 'node:net';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import {

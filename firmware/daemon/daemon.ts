@@ -1,7 +1,8 @@
 /** Keeps one Wi-Fi interface running between a radio and a TAP. */
 import { EventEmitter, once } from 'node:events';
-import type { Clock, RandomSource } from '../../crypto/environment.ts';
-import { WavekeyError, messageOf } from '../../crypto/errors.ts';
+import type { Clock } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { WavekeyError, messageOf } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { Tap } from '../../hal/tap.ts';

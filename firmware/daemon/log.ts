@@ -1,6 +1,6 @@
 /** The daemon's log: one line an event, on standard error. */
 import { fstatSync } from 'node:fs';
-import type { Clock, Timer } from '../../crypto/environment.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
 import type { Notice } from '../wifi/status.ts';
 
 type LogLevel = Notice['level'];

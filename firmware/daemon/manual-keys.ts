@@ -1,8 +1,8 @@
 /** Keys set and deleted by hand: the ioctl side of ieee80211_crypto(9). */
-import { WavekeyError } from '../../crypto/errors.ts';
-import { checkStationAddress } from '../../crypto/key-spec.ts';
-import type { KeyStatus } from '../../crypto/key.ts';
-import { wipe } from '../../crypto/secret.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import { checkStationAddress } from '../../crypto/keys/spec.ts';
+import type { KeyStatus } from '../../crypto/keys/key.ts';
+import { wipe } from '../../base/secret.ts';
 import type { Vap } from '../../crypto/vap.ts';
 import { parseHex } from '../../wire/bytes.ts';
 import type { DeleteKeyRequest, SetKeyRequest } from './protocol.ts';

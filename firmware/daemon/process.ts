@@ -1,6 +1,6 @@
 /** The daemon as a process: the real TAP and radio, the socket, the log and the signals. */
 import { openRadio } from '../../boards/open-radio.ts';
-import { systemClock } from '../../crypto/environment.ts';
+import { systemClock } from '../../base/clock.ts';
 import { openTap } from '../../hal/tap.ts';
 import type { TraceWriter } from '../capture/trace.ts';
 import type { Config } from '../config/config.ts';

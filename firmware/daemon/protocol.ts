@@ -1,6 +1,6 @@
 /** The control socket's messages: one JSON object a line, one request a connection. */
-import { WavekeyError } from '../../crypto/errors.ts';
-import type { KeyCounters, KeySpec } from '../../crypto/key.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import type { KeyCounters, KeySpec } from '../../crypto/keys/key.ts';
 import type { InterfaceStatus, Notice } from '../wifi/status.ts';
 
 export const PROTOCOL_VERSION = 1;

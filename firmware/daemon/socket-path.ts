@@ -1,7 +1,7 @@
 /** Where control sockets live. */
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 

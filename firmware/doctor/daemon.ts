@@ -1,5 +1,5 @@
 /** A running daemon is asked, not disturbed: SPI has no lock, and a second session wipes its keys. */
-import { messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import { ask, findDaemon, isListening } from '../daemon/client.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';

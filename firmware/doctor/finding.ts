@@ -1,4 +1,4 @@
-import { messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 
 /** The outcome of one check. Each text is one line, safe to print and free of secrets. */
 export interface Finding {

@@ -1,8 +1,8 @@
 /** A fixed frame through a key slot. The software ciphers, which pass 802.11's vectors, know the answer. */
-import type { DataCipherTemplate } from '../../crypto/cipher.ts';
-import type { DriverKey, RxFrame } from '../../crypto/driver.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
-import { getCipher } from '../../crypto/registry.ts';
+import type { DataCipherTemplate } from '../../crypto/ciphers/template.ts';
+import type { DriverKey, RxFrame } from '../../crypto/driver/hooks.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import { getCipher } from '../../crypto/ciphers/registry.ts';
 import type { LinkRadio } from '../../hal/link/link-radio.ts';
 import { BASE_HEADER_LENGTH, DataSubtype, Flag, FrameType, buildFrame } from '../../wire/header.ts';
 import type { MacAddress } from '../../wire/mac.ts';

@@ -2,8 +2,8 @@
 import { openRadio } from '../../boards/open-radio.ts';
 import { resolveBoard } from '../../boards/resolve.ts';
 import type { RadioConfig } from '../../boards/settings.ts';
-import type { OffloadPolicy } from '../../crypto/placement.ts';
-import { messageOf } from '../../crypto/errors.ts';
+import type { OffloadPolicy } from '../../crypto/driver/placement.ts';
+import { messageOf } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import type { LinkRadio } from '../../hal/link/link-radio.ts';
 import { type Finding, fail, failWith, ok, skip, warn } from './finding.ts';

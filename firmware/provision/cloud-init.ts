@@ -1,6 +1,6 @@
 /** Adds wavekey's first boot to cloud-init user-data, and keeps the rest as it was written. */
 import { type Document, YAMLMap, YAMLSeq, isMap, isScalar, isSeq, parseDocument } from 'yaml';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 
 const HEADER = '#cloud-config';
 const FIRST_BOOT_COMMAND = 'bash /boot/firmware/wavekey/first-boot.sh';

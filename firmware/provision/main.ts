@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { MODULE_PROFILES } from '../../boards/modules.ts';
 import { resolveBoard } from '../../boards/resolve.ts';
-import { messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import { loadConfig } from '../config/load.ts';
 import { readTextFile } from '../config/text-file.ts';
 import { socketPaths } from '../daemon/socket-path.ts';

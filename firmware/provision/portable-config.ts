@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import type { SecretSource } from '../config/config.ts';
 import { loadConfig } from '../config/load.ts';
 import { readTextFile } from '../config/text-file.ts';

@@ -1,5 +1,5 @@
 /** The security that an access point advertises, and its check of what a station asks for. */
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { HASH_TO_ELEMENT_ONLY } from '../../wire/bss-elements.ts';
 import { Status } from '../../wire/codes.ts';
 import type { Element } from '../../wire/elements.ts';
@@ -30,7 +30,7 @@ import {
   type SecurityElements,
 } from './agreement.ts';
 import type { NetworkSettings } from './profile.ts';
-import type { SaeResult } from './sae-exchange.ts';
+import type { SaeResult } from './sae/exchange.ts';
 
 interface Policy {
   readonly akms: readonly PersonalAkm[];

@@ -1,9 +1,9 @@
 /** An access point's side of the handshakes with one station (IEEE 802.11-2020, 12.7.6, 12.7.7). */
-import type { Timer } from '../../crypto/environment.ts';
+import type { Timer } from '../../base/clock.ts';
 import { encryptKeyData, verifyMic } from '../../crypto/kdf/eapol-key.ts';
 import { type Ptk, wipePtk } from '../../crypto/kdf/ptk.ts';
-import type { Key } from '../../crypto/key.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
+import type { Key } from '../../crypto/keys/key.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import { Reason } from '../../wire/codes.ts';
 import { type EapolKey, hasKeyInfo, KeyInfo, keyMessage, NONCE_LENGTH } from '../../wire/eapol.ts';
 import { parseElements } from '../../wire/elements.ts';

@@ -1,6 +1,6 @@
 /** Reads the group keys in a handshake message, and holds them to the agreed ciphers. */
 import { temporalKeyLength } from '../../crypto/kdf/suites.ts';
-import { FIRST_IGTK } from '../../crypto/key-table.ts';
+import { FIRST_IGTK } from '../../crypto/keys/table.ts';
 import { type EapolKey, wpaKeyIndex } from '../../wire/eapol.ts';
 import type { KeyData } from '../../wire/key-data.ts';
 import type { Agreement } from './agreement.ts';

@@ -2,11 +2,12 @@
  * An access point's GTK and IGTK. A rekey first delivers the new pair to every station, under the
  * other key ids, and only then transmits with it, so that no group frame is lost.
  */
-import type { Clock, RandomSource, Timer } from '../../crypto/environment.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
 import { temporalKeyLength } from '../../crypto/kdf/suites.ts';
-import { FIRST_IGTK } from '../../crypto/key-table.ts';
-import type { Key } from '../../crypto/key.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
+import { FIRST_IGTK } from '../../crypto/keys/table.ts';
+import type { Key } from '../../crypto/keys/key.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import type { Vap } from '../../crypto/vap.ts';
 import { buildGtkKde, buildIgtkKde } from '../../wire/key-data.ts';
 import type { DataCipher, ManagementCipher } from '../wifi/options.ts';

@@ -1,12 +1,13 @@
 /** What the supplicant and the authenticator share: their secrets, frames and key changes. */
-import type { Clock, RandomSource, Timer } from '../../crypto/environment.ts';
-import { messageOf, WavekeyError } from '../../crypto/errors.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { messageOf, WavekeyError } from '../../base/errors.ts';
 import { signEapolKey } from '../../crypto/kdf/eapol-key.ts';
 import { derivePtk, type Ptk, type PtkInputs, wipePtk } from '../../crypto/kdf/ptk.ts';
 import { type KeySuite, keySuite, temporalKeyLength } from '../../crypto/kdf/suites.ts';
-import type { Key, KeyCounters, KeySpec } from '../../crypto/key.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
-import type { KeyUpdate } from '../../crypto/update-lock.ts';
+import type { Key, KeyCounters, KeySpec } from '../../crypto/keys/key.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
+import type { KeyUpdate } from '../../crypto/driver/update-lock.ts';
 import type { Vap } from '../../crypto/vap.ts';
 import { Reason } from '../../wire/codes.ts';
 import {

@@ -1,7 +1,7 @@
 /** Checks what a user says about a network, fills in the defaults, and derives the PSK. */
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { derivePsk, PSK_LENGTH } from '../../crypto/kdf/psk.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import type { Role } from '../../hal/radio.ts';
 import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
 import { MAX_SSID_LENGTH } from '../../wire/ssid.ts';

@@ -1,10 +1,10 @@
 /** A station's side of the 4-way and group key handshakes (IEEE 802.11-2020, 12.7.6, 12.7.7). */
 import { createHash } from 'node:crypto';
-import type { Timer } from '../../crypto/environment.ts';
+import type { Timer } from '../../base/clock.ts';
 import { decryptKeyData, verifyMic } from '../../crypto/kdf/eapol-key.ts';
 import { type Ptk, swapMichaelKeys, wipePtk } from '../../crypto/kdf/ptk.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
-import type { KeyUpdate } from '../../crypto/update-lock.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
+import type { KeyUpdate } from '../../crypto/driver/update-lock.ts';
 import { Reason } from '../../wire/codes.ts';
 import { type EapolKey, hasKeyInfo, KeyInfo, keyMessage, NONCE_LENGTH } from '../../wire/eapol.ts';
 import { type KeyData, parseKeyData } from '../../wire/key-data.ts';

@@ -1,5 +1,5 @@
 /** `wavekey sim`'s report, for people. */
-import type { KeyStatus } from '../../crypto/key.ts';
+import type { KeyStatus } from '../../crypto/keys/key.ts';
 import { plural } from '../tally.ts';
 import type { SimReport } from './scenario.ts';
 

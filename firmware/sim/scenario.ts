@@ -1,6 +1,6 @@
 /** The run behind `wavekey sim`: join, traffic, a rekey, a replay and a module reset. */
-import { WavekeyError } from '../../crypto/errors.ts';
-import type { KeyStatus } from '../../crypto/key.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import type { KeyStatus } from '../../crypto/keys/key.ts';
 import { Air } from '../../hal/mock/air.ts';
 import { FakeClock } from '../../hal/mock/fake-clock.ts';
 import { MockRadio } from '../../hal/mock/mock-radio.ts';

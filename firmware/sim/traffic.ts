@@ -1,5 +1,5 @@
 /** Sends numbered UDP packets between simulated hosts, and checks each one where it arrives. */
-import type { RandomSource } from '../../crypto/environment.ts';
+import type { RandomSource } from '../../base/random.ts';
 import { ETHERNET_HEADER_LENGTH } from '../../wire/ethernet.ts';
 import { buildIpv4, type Host, IPV4_HEADER_LENGTH } from '../../wire/ipv4.ts';
 import { BROADCAST } from '../../wire/mac.ts';

@@ -1,5 +1,5 @@
-import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
-import type { Key } from '../../crypto/key.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
+import type { Key } from '../../crypto/keys/key.ts';
 import { Reason } from '../../wire/codes.ts';
 import { Flag } from '../../wire/header.ts';
 import { isGroupAddress, type MacAddress, readMac } from '../../wire/mac.ts';

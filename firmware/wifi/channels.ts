@@ -1,4 +1,4 @@
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import type { RadioInfo } from '../../hal/radio.ts';
 
 export function checkChannels(channels: readonly number[], info: RadioInfo): void {

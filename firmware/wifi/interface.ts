@@ -1,12 +1,13 @@
 /** What a station and an access point have in common: an Ethernet interface on a radio. */
 import { EventEmitter } from 'node:events';
-import { Counters } from '../../crypto/counters.ts';
+import { Counters } from '../../base/counters.ts';
 import { CryptoDevice } from '../../crypto/device.ts';
-import { systemClock, systemRandom } from '../../crypto/environment.ts';
-import { checkInteger, messageOf, WavekeyError } from '../../crypto/errors.ts';
-import { inTurn } from '../../crypto/in-turn.ts';
-import type { Key } from '../../crypto/key.ts';
-import { getCipher } from '../../crypto/registry.ts';
+import { systemClock } from '../../base/clock.ts';
+import { systemRandom } from '../../base/random.ts';
+import { checkInteger, messageOf, WavekeyError } from '../../base/errors.ts';
+import { inTurn } from '../../base/in-turn.ts';
+import type { Key } from '../../crypto/keys/key.ts';
+import { getCipher } from '../../crypto/ciphers/registry.ts';
 import type { MichaelFailure, ReplayFailure, Vap } from '../../crypto/vap.ts';
 import type { ReceivedFrame, Role } from '../../hal/radio.ts';
 import { asBuffer } from '../../wire/bytes.ts';

@@ -1,6 +1,7 @@
 /** What users say about a network, and about the interface that joins or serves it. */
-import type { Clock, RandomSource } from '../../crypto/environment.ts';
-import type { OffloadPolicy } from '../../crypto/placement.ts';
+import type { Clock } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import type { OffloadPolicy } from '../../crypto/driver/placement.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 

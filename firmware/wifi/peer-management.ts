@@ -1,6 +1,6 @@
 /** The management of one association that is the same on both sides. */
-import type { Timer } from '../../crypto/environment.ts';
-import type { KeyUpdate } from '../../crypto/update-lock.ts';
+import type { Timer } from '../../base/clock.ts';
+import type { KeyUpdate } from '../../crypto/driver/update-lock.ts';
 import { buildAddbaRefusal, buildSaQuery, parseAction } from '../../wire/action.ts';
 import { Subtype } from '../../wire/header.ts';
 import { buildReason } from '../../wire/management.ts';

@@ -1,4 +1,5 @@
-import type { Clock, RandomSource } from '../../crypto/environment.ts';
+import type { Clock } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
 import type { Vap } from '../../crypto/vap.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { MacAddress } from '../../wire/mac.ts';

@@ -1,4 +1,4 @@
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import type { MichaelFailure } from '../../crypto/vap.ts';
 import { Reason } from '../../wire/codes.ts';
 import { Flag, Subtype } from '../../wire/header.ts';
@@ -6,7 +6,7 @@ import { MAC_LENGTH, readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
 import { checkNetwork, resolveNetwork } from '../rsn/profile.ts';
 import { checkChannels } from './channels.ts';
-import { Countermeasures } from './countermeasures.ts';
+import { Countermeasures } from './datapath/countermeasures.ts';
 import type { ReceiverRole } from './datapath/receiver.ts';
 import { type RoleStatus, WifiInterface } from './interface.ts';
 import type { NetworkOptions, StationOptions } from './options.ts';

@@ -1,5 +1,5 @@
 /** What an interface tells about itself. All of it is plain JSON, and none of it is secret. */
-import type { KeyStatus } from '../../crypto/key.ts';
+import type { KeyStatus } from '../../crypto/keys/key.ts';
 import type { Role } from '../../hal/radio.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import type { TxFrame } from '../../crypto/driver.ts';
+import type { TxFrame } from '../../crypto/driver/hooks.ts';
 import type { ReceivedFrame } from '../../hal/radio.ts';
 import type { Drop } from './datapath/drops.ts';
 import type { InterfaceEvents, TracedFrame } from './status.ts';

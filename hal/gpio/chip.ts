@@ -1,7 +1,7 @@
 /** sysfs numbers the lines of all GPIO chips in one range, and a chip's place in it varies. */
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 
 export const GPIO_SYSFS = '/sys/class/gpio';
 

@@ -1,7 +1,7 @@
 /** Restarts a module through whichever of its reset, boot and power lines are wired. */
-import { type Clock, sleep, systemClock } from '../../crypto/environment.ts';
+import { type Clock, sleep, systemClock } from '../../base/clock.ts';
 import type { ModuleControl, OutputLine } from '../lines.ts';
-import { inTurn } from '../../crypto/in-turn.ts';
+import { inTurn } from '../../base/in-turn.ts';
 
 export interface ControlWire {
   /** Opens the line at this electrical level. */

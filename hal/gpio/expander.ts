@@ -1,8 +1,8 @@
 /** Output lines on an 8-bit I2C expander, through `i2c-bus`. */
-import { WavekeyError, checkInteger } from '../../crypto/errors.ts';
+import { WavekeyError, checkInteger } from '../../base/errors.ts';
 import { errnoOf, joinGroupAdvice } from '../errors.ts';
 import type { OutputLine } from '../lines.ts';
-import { inTurn } from '../../crypto/in-turn.ts';
+import { inTurn } from '../../base/in-turn.ts';
 import { loadLibrary } from '../load-library.ts';
 
 export const EXPANDER_CHIPS = ['pcf8574', 'tca9534'] as const;

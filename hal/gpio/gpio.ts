@@ -1,6 +1,6 @@
 /** The lines of one GPIO chip, through `onoff`. */
-import { type Clock, sleep, systemClock } from '../../crypto/environment.ts';
-import { WavekeyError, checkInteger } from '../../crypto/errors.ts';
+import { type Clock, sleep, systemClock } from '../../base/clock.ts';
+import { WavekeyError, checkInteger } from '../../base/errors.ts';
 import { errnoOf, joinGroupAdvice } from '../errors.ts';
 import type { InputLine, OutputLine } from '../lines.ts';
 import { loadLibrary } from '../load-library.ts';

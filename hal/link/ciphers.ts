@@ -1,5 +1,5 @@
 /** How the link names a cipher, and the work that a key slot does with it. */
-import type { CipherCapability } from '../../crypto/driver.ts';
+import type { CipherCapability } from '../../crypto/driver/hooks.ts';
 
 const NUMBERS = new Map([
   ['wep', 1],

@@ -1,6 +1,6 @@
 /** The arguments and reply data of commands. A decoder gives undefined for malformed ones. */
-import type { DriverKey } from '../../crypto/driver.ts';
-import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
+import type { DriverKey } from '../../crypto/driver/hooks.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { type MacAddress, parseMac, readMac, writeMac } from '../../wire/mac.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { RadioSettings } from '../radio.ts';

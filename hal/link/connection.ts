@@ -1,6 +1,7 @@
 /** One opening of a transport: packets in and out, and questions repeated until answered. */
-import type { Clock, RandomSource, Timer } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { encodePacket, Message, type Packet, PacketDecoder, VERSION } from './framing.ts';
 import { decodeInfo, type ModuleInfo } from './info.ts';
 import type { Transport } from './transport.ts';

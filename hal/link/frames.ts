@@ -1,5 +1,5 @@
 /** The bodies of TRANSMIT, RECEIVE and STATUS. A decoder gives undefined for a malformed one. */
-import type { RxOffload, TxFrame } from '../../crypto/driver.ts';
+import type { RxOffload, TxFrame } from '../../crypto/driver/hooks.ts';
 import type { ReceivedFrame, TxStatus } from '../radio.ts';
 
 const TxFlag = { offload: 1, addMichael: 2 } as const;

@@ -1,5 +1,5 @@
 /** The body of INFO: who a module is and what it can do. */
-import type { CipherCapability, CryptoCapabilities } from '../../crypto/driver.ts';
+import type { CipherCapability, CryptoCapabilities } from '../../crypto/driver/hooks.ts';
 import { readMac, writeMac } from '../../wire/mac.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { RadioInfo, Role } from '../radio.ts';

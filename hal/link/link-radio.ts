@@ -1,14 +1,9 @@
 import { EventEmitter } from 'node:events';
-import type { CryptoCapabilities, DriverKey, RxFrame, TxFrame } from '../../crypto/driver.ts';
-import {
-  type Clock,
-  type RandomSource,
-  systemClock,
-  systemRandom,
-  type Timer,
-} from '../../crypto/environment.ts';
-import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
+import type { CryptoCapabilities, DriverKey, RxFrame, TxFrame } from '../../crypto/driver/hooks.ts';
+import { type Clock, systemClock, type Timer } from '../../base/clock.ts';
+import { type RandomSource, systemRandom } from '../../base/random.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import type { ModuleControl } from '../lines.ts';
 import type { Radio, RadioEvents, RadioInfo, RadioSettings, TxStatus } from '../radio.ts';
 import { canDo } from './ciphers.ts';

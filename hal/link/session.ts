@@ -1,8 +1,9 @@
 /** The host's side of one session: commands, the transmit window and received frames. */
-import type { TxFrame } from '../../crypto/driver.ts';
-import type { RandomSource, Timer } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
-import { wipe } from '../../crypto/secret.ts';
+import type { TxFrame } from '../../crypto/driver/hooks.ts';
+import type { Timer } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import { wipe } from '../../base/secret.ts';
 import type { ReceivedFrame, TxStatus } from '../radio.ts';
 import { commandError, Result } from './commands.ts';
 import { type Connection, RETRY_MS } from './connection.ts';

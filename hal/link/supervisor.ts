@@ -1,6 +1,7 @@
 /** Keeps a session alive: it notices a restart, a hang or an unplug, and gets the module back. */
-import type { Clock, RandomSource, Timer } from '../../crypto/environment.ts';
-import { messageOf, WavekeyError } from '../../crypto/errors.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { messageOf, WavekeyError } from '../../base/errors.ts';
 import type { ModuleControl } from '../lines.ts';
 import type { ReceivedFrame } from '../radio.ts';
 import { Opcode } from './commands.ts';

@@ -1,5 +1,6 @@
-import type { Clock, RandomSource } from '../../crypto/environment.ts';
-import { checkInteger } from '../../crypto/errors.ts';
+import type { Clock } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { checkInteger } from '../../base/errors.ts';
 import { isGroupAddressed, Offset, receiver } from '../../wire/header.ts';
 import { MAC_LENGTH, type MacAddress, readMac } from '../../wire/mac.ts';
 import { happens } from './chance.ts';

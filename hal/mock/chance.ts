@@ -1,5 +1,5 @@
 /** The dice that faults are thrown with. A chance of zero uses up no randomness. */
-import type { RandomSource } from '../../crypto/environment.ts';
+import type { RandomSource } from '../../base/random.ts';
 import { randomFraction } from './seeded-random.ts';
 
 export const happens = (random: RandomSource, chance: number): boolean =>

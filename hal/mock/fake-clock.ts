@@ -1,5 +1,5 @@
-import type { Clock, Timer } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import { WavekeyError } from '../../base/errors.ts';
 
 interface Scheduled {
   readonly at: number;

@@ -4,13 +4,18 @@ import {
   type DataCipherTemplate,
   KEY_ID_OFFSET,
   KEY_ID_SHIFT,
-} from '../../crypto/cipher.ts';
+} from '../../crypto/ciphers/template.ts';
 import { ccmp, ccmp256 } from '../../crypto/ciphers/ccmp.ts';
 import { gcmp, gcmp256 } from '../../crypto/ciphers/gcmp.ts';
 import { tkip } from '../../crypto/ciphers/tkip.ts';
 import { wep } from '../../crypto/ciphers/wep.ts';
-import type { CryptoCapabilities, RxFrame, RxOffload, TxOffload } from '../../crypto/driver.ts';
-import { copySecret, wipe } from '../../crypto/secret.ts';
+import type {
+  CryptoCapabilities,
+  RxFrame,
+  RxOffload,
+  TxOffload,
+} from '../../crypto/driver/hooks.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import {
   headerLength,
   isFragment,

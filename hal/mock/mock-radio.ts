@@ -1,6 +1,6 @@
-import type { DriverKey } from '../../crypto/driver.ts';
-import type { Clock } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
+import type { DriverKey } from '../../crypto/driver/hooks.ts';
+import type { Clock } from '../../base/clock.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { canDo } from '../link/ciphers.ts';
 import type { SlotKey } from '../link/commands.ts';
 import { LinkRadio } from '../link/link-radio.ts';

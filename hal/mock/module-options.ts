@@ -1,5 +1,5 @@
-import type { CryptoCapabilities } from '../../crypto/driver.ts';
-import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
+import type { CryptoCapabilities } from '../../crypto/driver/hooks.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
 import { MAX_WINDOW, MIN_FRAME_LIMIT, type ModuleInfo } from '../link/info.ts';
 import type { Role } from '../radio.ts';

@@ -1,7 +1,8 @@
 /** A radio module in TypeScript: the module's side of docs/link-protocol.md. */
-import type { TxFrame } from '../../crypto/driver.ts';
-import type { Clock, RandomSource } from '../../crypto/environment.ts';
-import { wipe } from '../../crypto/secret.ts';
+import type { TxFrame } from '../../crypto/driver/hooks.ts';
+import type { Clock } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { wipe } from '../../base/secret.ts';
 import {
   decodeKey,
   decodeSettings,

@@ -1,5 +1,5 @@
 import { createCipheriv, createHash } from 'node:crypto';
-import type { RandomSource } from '../../crypto/environment.ts';
+import type { RandomSource } from '../../base/random.ts';
 
 const BLOCK_LENGTH = 1024;
 

@@ -1,5 +1,6 @@
 /** The wires between a Pi and an SPI module: their timing, their two lines and their faults. */
-import { type Clock, type RandomSource, sleep } from '../../crypto/environment.ts';
+import { type Clock, sleep } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
 import type { SpiLibrary } from '../transport/spi.ts';
 import { Pin, type SimulatedOnoff, simulateOnoff, systemError } from './gpio.ts';
 import { flipBit, happens, randomBelow } from './chance.ts';

@@ -1,5 +1,5 @@
 /** The radio half of a mock module: what it puts on the air, and what it takes from it. */
-import type { TxFrame } from '../../crypto/driver.ts';
+import type { TxFrame } from '../../crypto/driver/hooks.ts';
 import {
   FrameType,
   frameType,

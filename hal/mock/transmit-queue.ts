@@ -1,5 +1,5 @@
 /** A mock module's side of the transmit window. */
-import type { Clock, Timer } from '../../crypto/environment.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
 import type { TxStatus } from '../radio.ts';
 
 const BUSY_LIMIT_MS = 500;

@@ -1,5 +1,5 @@
-import type { RandomSource } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
+import type { RandomSource } from '../../base/random.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';
 import { happens } from './chance.ts';
 import type { MockModuleOptions } from './module-options.ts';

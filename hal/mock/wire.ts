@@ -1,5 +1,6 @@
 /** One direction of a simulated serial line: it delays, throttles and damages bytes. */
-import type { Clock, RandomSource, Timer } from '../../crypto/environment.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import type { RandomSource } from '../../base/random.ts';
 import { flipBit, happens, randomBelow } from './chance.ts';
 
 /** Chances are from 0 to 1, for each packet, in each direction. */

@@ -1,4 +1,4 @@
-import { messageOf, WavekeyError } from '../../crypto/errors.ts';
+import { messageOf, WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { briefly, joinGroupAdvice } from '../errors.ts';
 

@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { codeOf, briefly } from '../errors.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';

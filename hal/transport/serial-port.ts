@@ -4,8 +4,8 @@
  */
 import { readSync, writevSync } from 'node:fs';
 import type { SerialPort } from 'serialport';
-import { sleep, systemClock } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
+import { sleep, systemClock } from '../../base/clock.ts';
+import { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { codeOf } from '../errors.ts';
 import type { TransportListener } from '../link/transport.ts';

@@ -1,5 +1,6 @@
-import { systemClock, systemRandom } from '../../crypto/environment.ts';
-import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
+import { systemClock } from '../../base/clock.ts';
+import { systemRandom } from '../../base/random.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { Connection } from '../link/connection.ts';

@@ -1,6 +1,6 @@
 /** Decides when to clock an open SPI device, and how much. */
-import type { Clock, Timer } from '../../crypto/environment.ts';
-import { wipe } from '../../crypto/secret.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import { wipe } from '../../base/secret.ts';
 import type { InputLine } from '../lines.ts';
 import { ByteQueue } from './byte-queue.ts';
 import {

@@ -1,5 +1,5 @@
-import { type Clock, systemClock } from '../../crypto/environment.ts';
-import { checkInteger, WavekeyError } from '../../crypto/errors.ts';
+import { type Clock, systemClock } from '../../base/clock.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { briefly } from '../errors.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';
 import { loadLibrary } from '../load-library.ts';

@@ -1,7 +1,7 @@
 // A station and an access point in one process, each behind the link codec and a mock module. The
 // figures charge the station with all four, so its own share is smaller.
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
-import { systemClock } from '../../dist/crypto/environment.js';
+import { systemClock } from '../../dist/base/clock.js';
 import { AccessPoint, Station } from '../../dist/firmware/index.js';
 import { Air, MockRadio } from '../../dist/hal/testing.js';
 import { median, quantile, row } from './rows.js';

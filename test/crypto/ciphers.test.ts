@@ -1,9 +1,9 @@
 import { createCipheriv } from 'node:crypto';
 import test from 'ava';
 import fc from 'fast-check';
-import { MAX_PN } from '../../crypto/cipher.ts';
+import { MAX_PN } from '../../crypto/ciphers/template.ts';
 import { aesCmac } from '../../crypto/cmac.ts';
-import { getCipher } from '../../crypto/registry.ts';
+import { getCipher } from '../../crypto/ciphers/registry.ts';
 import { Flag, Subtype } from '../../wire/header.ts';
 import { BROADCAST } from '../../wire/mac.ts';
 import { hex } from '../support/hex.ts';

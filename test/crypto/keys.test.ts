@@ -6,7 +6,7 @@ import {
   getCipher,
   registerCipher,
   unregisterCipher,
-} from '../../crypto/registry.ts';
+} from '../../crypto/ciphers/registry.ts';
 import { BROADCAST } from '../../wire/mac.ts';
 import {
   AP,

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { getCipher } from '../../crypto/registry.ts';
+import { getCipher } from '../../crypto/ciphers/registry.ts';
 import { Flag } from '../../wire/header.ts';
 import {
   AP,

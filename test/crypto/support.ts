@@ -1,5 +1,5 @@
 import { CryptoDevice } from '../../crypto/device.ts';
-import { getCipher } from '../../crypto/registry.ts';
+import { getCipher } from '../../crypto/ciphers/registry.ts';
 import { FakeClock } from '../../hal/mock/fake-clock.ts';
 import { seededRandom } from '../../hal/mock/seeded-random.ts';
 import { buildFrame, DataSubtype, Flag, FrameType, Subtype } from '../../wire/header.ts';

@@ -5,7 +5,7 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf } from '../../crypto/errors.ts';
+import { messageOf } from '../../base/errors.ts';
 import { buildImage } from './rig/image.ts';
 
 const ROOT = join(import.meta.dirname, '../..');

@@ -1,5 +1,5 @@
 /** One schedule: join, storm, recover, shut down, and settle the books. */
-import { loadSae } from '../../firmware/rsn/load-sae.ts';
+import { loadSae } from '../../firmware/rsn/sae/load.ts';
 import { Dice } from './dice.ts';
 import { isGroup } from './observer/frame.ts';
 import { Report } from './report.ts';

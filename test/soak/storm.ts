@@ -1,5 +1,5 @@
 /** The part of a schedule in which things go wrong: it decides what happens, and when. */
-import { sleep } from '../../crypto/environment.ts';
+import { sleep } from '../../base/clock.ts';
 import { GENTLE_EVENTS, HANDSHAKE_MESSAGES, HARSH_EVENTS } from './events.ts';
 
 export class Storm {

@@ -1,8 +1,8 @@
 /** Takes a capture's 802.11 records through decap and demic, and gives an outcome for each in order. */
-import { KEY_ID_OFFSET } from '../../../crypto/cipher.ts';
-import { Counters } from '../../../crypto/counters.ts';
-import { needsIntegrityKey } from '../../../crypto/key-table.ts';
-import type { DropReason } from '../../../crypto/results.ts';
+import { KEY_ID_OFFSET } from '../../../crypto/ciphers/template.ts';
+import { Counters } from '../../../base/counters.ts';
+import { needsIntegrityKey } from '../../../crypto/keys/table.ts';
+import type { DropReason } from '../../../crypto/frames/results.ts';
 import { CapturedFrame } from '../../../wire/capture/link-layer.ts';
 import type { CaptureRecord } from '../../../wire/capture/record.ts';
 import {

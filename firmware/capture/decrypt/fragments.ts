@@ -12,7 +12,7 @@ import {
   priority,
   sequenceNumber,
 } from '../../../wire/header.ts';
-import { type Fragment, Reassembly } from '../../wifi/reassembly.ts';
+import { type Fragment, Reassembly } from '../../wifi/datapath/reassembly.ts';
 import { Duplicates } from './duplicates.ts';
 import { flowOf, type Opened } from './keyring.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';

@@ -1,6 +1,6 @@
 /** Learns names and keys from the plaintext of a capture. */
 import { temporalKeyLength } from '../../../crypto/kdf/suites.ts';
-import { copySecret } from '../../../crypto/secret.ts';
+import { copySecret } from '../../../base/secret.ts';
 import { readSsid } from '../../../wire/bss-elements.ts';
 import { ETHERTYPE_TDLS, parseTdlsSetup } from '../../../wire/capture/fast-transition.ts';
 import type { CapturedFrame } from '../../../wire/capture/link-layer.ts';

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { kdf } from '../../../crypto/kdf/prf.ts';
 import type { Ptk, PtkInputs } from '../../../crypto/kdf/ptk.ts';
-import { wipe } from '../../../crypto/secret.ts';
+import { wipe } from '../../../base/secret.ts';
 import type { FastTransition, TdlsSetup } from '../../../wire/capture/fast-transition.ts';
 import { macBytes } from '../../../wire/mac.ts';
 

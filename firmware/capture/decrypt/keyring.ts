@@ -1,7 +1,7 @@
 /** Finds the key that a frame is under, and remembers it for that sender's next frame. */
-import { EXTENDED_IV, KEY_ID_OFFSET, KEY_ID_SHIFT } from '../../../crypto/cipher.ts';
-import { FIRST_IGTK, needsIntegrityKey } from '../../../crypto/key-table.ts';
-import type { Decapped, DropReason } from '../../../crypto/results.ts';
+import { EXTENDED_IV, KEY_ID_OFFSET, KEY_ID_SHIFT } from '../../../crypto/ciphers/template.ts';
+import { FIRST_IGTK, needsIntegrityKey } from '../../../crypto/keys/table.ts';
+import type { Decapped, DropReason } from '../../../crypto/frames/results.ts';
 import { isGroupAddressed, Offset, receiver, transmitter } from '../../../wire/header.ts';
 import type { Handshakes } from './handshakes.ts';
 import { CandidateKey, type Receiver } from './receiver.ts';

@@ -2,7 +2,7 @@
 import { decryptKeyData, verifyMic } from '../../../crypto/kdf/eapol-key.ts';
 import { wipePtk } from '../../../crypto/kdf/ptk.ts';
 import { keySuite, keySuitesFor } from '../../../crypto/kdf/suites.ts';
-import { wipe } from '../../../crypto/secret.ts';
+import { wipe } from '../../../base/secret.ts';
 import { readFastTransition } from '../../../wire/capture/fast-transition.ts';
 import { type EapolKey, hasKeyInfo, KeyInfo, wpaKeyIndex } from '../../../wire/eapol.ts';
 import { type Element, parseElements } from '../../../wire/elements.ts';

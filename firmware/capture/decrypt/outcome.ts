@@ -1,4 +1,4 @@
-import type { DropReason } from '../../../crypto/results.ts';
+import type { DropReason } from '../../../crypto/frames/results.ts';
 import type { CapturedFrame } from '../../../wire/capture/link-layer.ts';
 import type { CaptureRecord } from '../../../wire/capture/record.ts';
 

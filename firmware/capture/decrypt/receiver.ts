@@ -1,11 +1,11 @@
 /** Keys that a capture may be under, and the vaps that try them on its frames. */
 import { CryptoDevice } from '../../../crypto/device.ts';
 import { swapMichaelKeys } from '../../../crypto/kdf/ptk.ts';
-import { FIRST_IGTK, LAST_BIGTK } from '../../../crypto/key-table.ts';
-import type { Key } from '../../../crypto/key.ts';
-import { getCipher } from '../../../crypto/registry.ts';
-import type { Decapped, Demicked, Dropped } from '../../../crypto/results.ts';
-import { copySecret, secretsEqual, wipe } from '../../../crypto/secret.ts';
+import { FIRST_IGTK, LAST_BIGTK } from '../../../crypto/keys/table.ts';
+import type { Key } from '../../../crypto/keys/key.ts';
+import { getCipher } from '../../../crypto/ciphers/registry.ts';
+import type { Decapped, Demicked, Dropped } from '../../../crypto/frames/results.ts';
+import { copySecret, secretsEqual, wipe } from '../../../base/secret.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 

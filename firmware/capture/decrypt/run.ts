@@ -1,6 +1,6 @@
 /** One run of `wavekey decrypt`: from a source, through the decryptor, to the outputs. */
-import { Counters } from '../../../crypto/counters.ts';
-import { WavekeyError } from '../../../crypto/errors.ts';
+import { Counters } from '../../../base/counters.ts';
+import { WavekeyError } from '../../../base/errors.ts';
 import { isWireless } from '../../../wire/capture/link-layer.ts';
 import { CaptureFormatError, LinkType } from '../../../wire/capture/record.ts';
 import { Decryptor } from './decryptor.ts';

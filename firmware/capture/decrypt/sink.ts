@@ -1,6 +1,6 @@
 /** Gathers output in one buffer while the other is written, to a file or to standard output. */
 import { closeSync, fstatSync, statSync, writeFile } from 'node:fs';
-import { WavekeyError } from '../../../crypto/errors.ts';
+import { WavekeyError } from '../../../base/errors.ts';
 import { systemMessage } from '../../../hal/errors.ts';
 import { escapeText } from '../../../wire/ssid.ts';
 import { createPrivateFile } from '../private-file.ts';

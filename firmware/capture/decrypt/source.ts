@@ -3,7 +3,7 @@ import { closeSync, fstatSync, openSync, read, readSync, type Stats } from 'node
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { createGunzip } from 'node:zlib';
-import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { messageOf, WavekeyError } from '../../../base/errors.ts';
 import { systemMessage } from '../../../hal/errors.ts';
 import { CaptureParser } from '../../../wire/capture/parser.ts';
 import { CaptureFormatError, type CaptureRecord } from '../../../wire/capture/record.ts';

@@ -1,5 +1,5 @@
 import { derivePsk } from '../../../crypto/kdf/psk.ts';
-import { wipe } from '../../../crypto/secret.ts';
+import { wipe } from '../../../base/secret.ts';
 import { RecentMap } from './recent-map.ts';
 
 const MAX_CACHED_SSIDS = 256;

@@ -19,9 +19,9 @@ import {
   parseAuthentication,
 } from '../../../wire/management.ts';
 import { checkAssociation } from '../../rsn/advertisement.ts';
-import { loadSae } from '../../rsn/load-sae.ts';
-import type { SaeAccessPoint } from '../../rsn/sae-access-point.ts';
-import type { SaeResult } from '../../rsn/sae-exchange.ts';
+import { loadSae } from '../../rsn/sae/load.ts';
+import type { SaeAccessPoint } from '../../rsn/sae/access-point.ts';
+import type { SaeResult } from '../../rsn/sae/exchange.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import { SA_QUERY_TIMEOUT_MS } from '../peer-management.ts';
 import type { Stack } from '../stack.ts';

@@ -1,5 +1,5 @@
 /** Beacons and probe responses. */
-import type { Timer } from '../../../crypto/environment.ts';
+import type { Timer } from '../../../base/clock.ts';
 import { buildRates, buildTim, readSsid, WMM_PARAMETERS } from '../../../wire/bss-elements.ts';
 import { buildElement, ElementId, parseElements } from '../../../wire/elements.ts';
 import { address3, Subtype } from '../../../wire/header.ts';

@@ -1,8 +1,8 @@
 /** Stations that have authenticated and not yet associated. */
-import type { Clock, Timer } from '../../../crypto/environment.ts';
-import { wipe } from '../../../crypto/secret.ts';
+import type { Clock, Timer } from '../../../base/clock.ts';
+import { wipe } from '../../../base/secret.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
-import type { SaeResult } from '../../rsn/sae-exchange.ts';
+import type { SaeResult } from '../../rsn/sae/exchange.ts';
 
 /** Of each kind. The oldest makes way. */
 export const MAX_AUTHENTICATED = 256;

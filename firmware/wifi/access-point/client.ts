@@ -1,5 +1,5 @@
 /** One associated station, as its access point sees it. */
-import type { Timer } from '../../../crypto/environment.ts';
+import type { Timer } from '../../../base/clock.ts';
 import { Reason } from '../../../wire/codes.ts';
 import type { Agreement } from '../../rsn/agreement.ts';
 import { Authenticator } from '../../rsn/authenticator.ts';

@@ -1,13 +1,13 @@
 /** A network being served, from its first beacon to its last. */
-import type { Timer } from '../../../crypto/environment.ts';
-import type { Key } from '../../../crypto/key.ts';
+import type { Timer } from '../../../base/clock.ts';
+import type { Key } from '../../../crypto/keys/key.ts';
 import { describeReason, Reason } from '../../../wire/codes.ts';
 import { address3, isGroupAddressed, Subtype } from '../../../wire/header.ts';
 import { isGroupAddress } from '../../../wire/mac.ts';
 import { parseReason } from '../../../wire/management.ts';
 import { GroupKeys } from '../../rsn/group-keys.ts';
 import { wipeProfile } from '../../rsn/profile.ts';
-import { Countermeasures } from '../countermeasures.ts';
+import { Countermeasures } from '../datapath/countermeasures.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import { Admission } from './admission.ts';

@@ -1,4 +1,4 @@
-import type { Cipher } from '../../../crypto/cipher.ts';
+import type { Cipher } from '../../../crypto/ciphers/template.ts';
 import { RFC1042_PREFIX, splitAmsdu } from '../../../wire/ethernet.ts';
 import { Flag, hasFlag, receiver, transmitter } from '../../../wire/header.ts';
 import { isGroupAddress, MAC_LENGTH, readMac } from '../../../wire/mac.ts';

@@ -1,6 +1,6 @@
-import type { DropReason } from '../../../crypto/results.ts';
+import type { DropReason } from '../../../crypto/frames/results.ts';
 import type { TxStatus } from '../../../hal/radio.ts';
-import type { FragmentDrop } from '../reassembly.ts';
+import type { FragmentDrop } from './reassembly.ts';
 
 export type RxDrop =
   | DropReason

@@ -1,4 +1,4 @@
-import { MANAGEMENT_COUNTER, NON_QOS_COUNTER } from '../../../crypto/key.ts';
+import { MANAGEMENT_COUNTER, NON_QOS_COUNTER } from '../../../crypto/keys/key.ts';
 import {
   Flag,
   hasFlag,

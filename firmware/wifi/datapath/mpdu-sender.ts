@@ -1,6 +1,6 @@
 /** Takes one frame at a time to the radio: sequence number, enmic, fragments, encap. */
-import type { TxFrame } from '../../../crypto/driver.ts';
-import type { PlainFrame } from '../../../crypto/results.ts';
+import type { TxFrame } from '../../../crypto/driver/hooks.ts';
+import type { PlainFrame } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { Radio } from '../../../hal/radio.ts';
 import { headerLength, isData, isGroupAddressed, setSequence } from '../../../wire/header.ts';

@@ -1,4 +1,4 @@
-import { Queue } from '../../../crypto/queue.ts';
+import { Queue } from '../../../base/queue.ts';
 import type { TxOutcome } from './drops.ts';
 
 /** A plaintext frame. It gets its key, packet number and sequence number only as it leaves. */

@@ -1,7 +1,7 @@
 import type { Vap } from '../../../crypto/vap.ts';
 import { buildFrame, DataSubtype, FrameType } from '../../../wire/header.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
-import { Reassembly } from '../reassembly.ts';
+import { Reassembly } from './reassembly.ts';
 import { DuplicateFilter } from './duplicates.ts';
 import { Outbox } from './outbox.ts';
 

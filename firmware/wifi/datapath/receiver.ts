@@ -1,6 +1,6 @@
 /** The receive path. It runs without a pause from the radio's frame to delivery, under the lock. */
-import type { Clock } from '../../../crypto/environment.ts';
-import type { Decapped } from '../../../crypto/results.ts';
+import type { Clock } from '../../../base/clock.ts';
+import type { Decapped } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { ReceivedFrame } from '../../../hal/radio.ts';
 import { isRobustCategory } from '../../../wire/action.ts';
@@ -30,7 +30,7 @@ import {
   transmitter,
 } from '../../../wire/header.ts';
 import { type MacAddress, readMac } from '../../../wire/mac.ts';
-import { Reassembly } from '../reassembly.ts';
+import { Reassembly } from './reassembly.ts';
 import { checkedSubframes } from './amsdu.ts';
 import type { RxDrop } from './drops.ts';
 import type { Peer } from './peer.ts';

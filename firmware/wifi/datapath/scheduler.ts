@@ -1,5 +1,5 @@
 /** Decides which waiting frame goes next: control frames first, then each peer's data in turn. */
-import { Queue } from '../../../crypto/queue.ts';
+import { Queue } from '../../../base/queue.ts';
 import { Flag, setFlag } from '../../../wire/header.ts';
 import type { TxFailure } from './drops.ts';
 import type { Outbox, Outgoing } from './outbox.ts';

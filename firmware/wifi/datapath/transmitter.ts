@@ -1,5 +1,5 @@
 /** The transmit path. Frames wait here as plaintext, and meet a key only when the radio has room. */
-import type { TxFrame } from '../../../crypto/driver.ts';
+import type { TxFrame } from '../../../crypto/driver/hooks.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { Radio } from '../../../hal/radio.ts';
 import { ETHERTYPE_EAPOL, msduParts, RFC1042_PREFIX } from '../../../wire/ethernet.ts';

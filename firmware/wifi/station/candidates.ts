@@ -1,5 +1,5 @@
 /** Matches the networks that were heard against the ones that were configured. */
-import { WavekeyError } from '../../../crypto/errors.ts';
+import { WavekeyError } from '../../../base/errors.ts';
 import { formatSsid } from '../../../wire/ssid.ts';
 import type { Agreement } from '../../rsn/agreement.ts';
 import { chooseSecurity } from '../../rsn/choice.ts';

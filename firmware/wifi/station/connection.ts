@@ -1,5 +1,5 @@
 /** One attempt to join one access point, and the link that comes of it, up to its end. */
-import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
+import { messageOf, WavekeyError } from '../../../base/errors.ts';
 import { parseTim } from '../../../wire/bss-elements.ts';
 import { describeReason, Reason } from '../../../wire/codes.ts';
 import { Flag, Subtype } from '../../../wire/header.ts';

@@ -1,6 +1,6 @@
 /** Keeps a station on the best network that it knows: scan, join, and try again with back-off. */
-import { messageOf, WavekeyError } from '../../../crypto/errors.ts';
-import { inTurn } from '../../../crypto/in-turn.ts';
+import { messageOf, WavekeyError } from '../../../base/errors.ts';
+import { inTurn } from '../../../base/in-turn.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 import { Reason } from '../../../wire/codes.ts';
 import { type NetworkProfile, wipeProfile } from '../../rsn/profile.ts';

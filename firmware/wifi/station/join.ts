@@ -1,7 +1,7 @@
 /** A station's authentication and association exchanges (802.11-2020, 11.3). */
-import type { Timer } from '../../../crypto/environment.ts';
-import { WavekeyError } from '../../../crypto/errors.ts';
-import { wipe } from '../../../crypto/secret.ts';
+import type { Timer } from '../../../base/clock.ts';
+import { WavekeyError } from '../../../base/errors.ts';
+import { wipe } from '../../../base/secret.ts';
 import { buildRates, readComebackTime, WMM_INFORMATION } from '../../../wire/bss-elements.ts';
 import { describeStatus, Status } from '../../../wire/codes.ts';
 import { buildElement, ElementId } from '../../../wire/elements.ts';
@@ -15,8 +15,8 @@ import {
   parseAssociationResponse,
   parseAuthentication,
 } from '../../../wire/management.ts';
-import { loadSae } from '../../rsn/load-sae.ts';
-import type { SaeStation } from '../../rsn/sae-station.ts';
+import { loadSae } from '../../rsn/sae/load.ts';
+import type { SaeStation } from '../../rsn/sae/station.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import type { Candidate } from './candidates.ts';

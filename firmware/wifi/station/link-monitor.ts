@@ -1,5 +1,5 @@
 /** Notices an access point that has gone, or that has forgotten us. */
-import type { Timer } from '../../../crypto/environment.ts';
+import type { Timer } from '../../../base/clock.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { Stack } from '../stack.ts';
 import { type Bss, sendProbe } from './scanner.ts';

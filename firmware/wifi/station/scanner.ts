@@ -1,6 +1,6 @@
 /** Listens on each channel in turn, and keeps a table of the networks heard. */
-import { sleep } from '../../../crypto/environment.ts';
-import { WavekeyError } from '../../../crypto/errors.ts';
+import { sleep } from '../../../base/clock.ts';
+import { WavekeyError } from '../../../base/errors.ts';
 import { buildRates, hasWmm, readChannel, readSsid } from '../../../wire/bss-elements.ts';
 import { buildElement, ElementId } from '../../../wire/elements.ts';
 import { address3, Subtype } from '../../../wire/header.ts';

@@ -1,6 +1,6 @@
 /** What the contract suite cannot see of the C core: its ciphers, memory, clock and buffers. */
 import fc from 'fast-check';
-import { systemClock } from '../../../crypto/environment.ts';
+import { systemClock } from '../../../base/clock.ts';
 import {
   decodeCounters,
   encodeKey,

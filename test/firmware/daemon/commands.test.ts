@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import test from 'ava';
-import { systemClock } from '../../../crypto/environment.ts';
+import { systemClock } from '../../../base/clock.ts';
 import { ControlServer } from '../../../firmware/daemon/server.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { MockRadio } from '../../../hal/mock/mock-radio.ts';

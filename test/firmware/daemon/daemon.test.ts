@@ -1,5 +1,5 @@
 import test from 'ava';
-import { WavekeyError } from '../../../crypto/errors.ts';
+import { WavekeyError } from '../../../base/errors.ts';
 import { RateLimitedLog } from '../../../firmware/daemon/log.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';

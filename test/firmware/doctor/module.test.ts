@@ -4,7 +4,7 @@ import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { openRadio } from '../../../boards/open-radio.ts';
-import { systemClock } from '../../../crypto/environment.ts';
+import { systemClock } from '../../../base/clock.ts';
 import { ControlServer } from '../../../firmware/daemon/server.ts';
 import { checkSlots } from '../../../firmware/doctor/module.ts';
 import { LinkRadio } from '../../../hal/link/link-radio.ts';

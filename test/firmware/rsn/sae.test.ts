@@ -1,5 +1,5 @@
 import test from 'ava';
-import { loadSae } from '../../../firmware/rsn/load-sae.ts';
+import { loadSae } from '../../../firmware/rsn/sae/load.ts';
 import { resolveNetwork } from '../../../firmware/rsn/profile.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';
 import { seededRandom } from '../../../hal/mock/seeded-random.ts';

@@ -1,5 +1,5 @@
 /** Each kind of module, wired up for the contract suite and for the transports' own tests. */
-import { systemClock } from '../../../crypto/environment.ts';
+import { systemClock } from '../../../base/clock.ts';
 import { openGpio } from '../../../hal/gpio/gpio.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';

@@ -1,6 +1,6 @@
 /** The rules of docs/link-protocol.md that a well-behaved host never puts to the test. */
 import assert from 'node:assert/strict';
-import { systemRandom } from '../../../crypto/environment.ts';
+import { systemRandom } from '../../../base/random.ts';
 import { decodeCounters, encodeSettings, Opcode, Result } from '../../../hal/link/commands.ts';
 import { Connection } from '../../../hal/link/connection.ts';
 import { decodeStatus, encodeTransmit } from '../../../hal/link/frames.ts';

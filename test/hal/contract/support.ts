@@ -4,8 +4,8 @@
  */
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { sleep } from '../../../crypto/environment.ts';
-import { getCipher } from '../../../crypto/registry.ts';
+import { sleep } from '../../../base/clock.ts';
+import { getCipher } from '../../../crypto/ciphers/registry.ts';
 import { buildFrame, Flag, FrameType, headerLength } from '../../../wire/header.ts';
 
 /** Locally administered, so that no real station takes a test frame for its own. */

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { systemClock } from '../../../crypto/environment.ts';
+import { systemClock } from '../../../base/clock.ts';
 import { LinkRadio } from '../../../hal/link/link-radio.ts';
 import { ProcessTransport } from '../../../hal/transport/process.ts';
 import { pattern, until } from '../contract/support.ts';

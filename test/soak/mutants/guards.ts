@@ -5,12 +5,12 @@
 import { edit } from './mutate.ts';
 
 export const NO_GENERATION_CHECK = edit(
-  'crypto/decap.ts',
+  'crypto/frames/decap.ts',
   'table.forReceiveByGeneration(frame, offload.generation) ??',
   'table.forReceiveByGeneration(frame, offload.generation) ?? table.forReceive(frame, 0) ??',
 );
 export const NO_REINSTALL_GUARD = edit(
-  'crypto/key-lifecycle.ts',
+  'crypto/keys/lifecycle.ts',
   'if (key.holds(material)) return;',
   '',
 );
@@ -23,7 +23,9 @@ export const GUARDS = [
   {
     name: 'the update lock',
     breaks: 'lock',
-    edits: [edit('crypto/update-lock.ts', '!this.busy && !this.#delivering', '!this.#delivering')],
+    edits: [
+      edit('crypto/driver/update-lock.ts', '!this.busy && !this.#delivering', '!this.#delivering'),
+    ],
   },
   { name: 'the generation check', breaks: 'delivery', edits: [NO_GENERATION_CHECK] },
   { name: 'the reinstall guard', breaks: 'nonce', edits: [NO_REINSTALL_GUARD] },
@@ -41,7 +43,9 @@ export const GUARDS = [
   {
     name: 'the replay check',
     breaks: 'delivery',
-    edits: [edit('crypto/frame-context.ts', 'pn > key.lastRxPn[counter]!) return', 'true) return')],
+    edits: [
+      edit('crypto/frames/context.ts', 'pn > key.lastRxPn[counter]!) return', 'true) return'),
+    ],
   },
   { name: 'the drop of plaintext', breaks: 'delivery', edits: PLAINTEXT_LET_IN },
   {
@@ -58,7 +62,7 @@ export const GUARDS = [
   {
     name: "the flush before a key's deletion",
     breaks: 'secrecy',
-    edits: [edit('crypto/placement.ts', 'await this.#options.driver?.flush?.();', '')],
+    edits: [edit('crypto/driver/placement.ts', 'await this.#options.driver?.flush?.();', '')],
   },
   {
     name: "the order of a peer's queue",
@@ -74,7 +78,7 @@ export const GUARDS = [
   {
     name: "the return of a deleted key's slot",
     breaks: 'slots',
-    edits: [edit('crypto/placement.ts', 'this.#retired.push(key.slot);', ';')],
+    edits: [edit('crypto/driver/placement.ts', 'this.#retired.push(key.slot);', ';')],
   },
   {
     name: 'the count of frames dropped when a peer leaves',

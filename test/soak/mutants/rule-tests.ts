@@ -6,7 +6,16 @@ import { inScratchPackage, ROOT } from '../scratch.ts';
 import { mutate } from './mutate.ts';
 import { RULE_GUARDS } from './rules.ts';
 
-const COPIED = ['wire', 'crypto', 'hal', 'firmware', 'test', 'ava.config.js', 'tsconfig.json'];
+const COPIED = [
+  'base',
+  'wire',
+  'crypto',
+  'hal',
+  'firmware',
+  'test',
+  'ava.config.js',
+  'tsconfig.json',
+];
 const AVA = join(ROOT, 'node_modules/.bin/ava');
 
 /** The files of `npm test` that have a test for one of these rules. */

@@ -3,10 +3,10 @@ import { NO_GENERATION_CHECK, NO_REINSTALL_GUARD, PLAINTEXT_LET_IN } from './gua
 import { edit } from './mutate.ts';
 
 const AMSDU = 'firmware/wifi/datapath/amsdu.ts';
-const DECAP = 'crypto/decap.ts';
+const DECAP = 'crypto/frames/decap.ts';
 const MANAGEMENT = 'firmware/wifi/peer-management.ts';
-const PLACEMENT = 'crypto/placement.ts';
-const REASSEMBLY = 'firmware/wifi/reassembly.ts';
+const PLACEMENT = 'crypto/driver/placement.ts';
+const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
 const SUPPLICANT = 'firmware/rsn/supplicant.ts';
 
@@ -20,13 +20,13 @@ export const RULE_GUARDS = [
   [
     3,
     'an all-zero key',
-    edit('crypto/key-spec.ts', '!isStatic(cipher) && material', 'false && material'),
+    edit('crypto/keys/spec.ts', '!isStatic(cipher) && material', 'false && material'),
   ],
   [3, 'a nonce is used up by message 3', without(SUPPLICANT, 'this.#snonce = undefined;')],
   [
     4,
     "the key table's cipher",
-    never('crypto/key-lifecycle.ts', 'key.state && key.cipher !== cipher'),
+    never('crypto/keys/lifecycle.ts', 'key.state && key.cipher !== cipher'),
   ],
   [4, "message 3's cipher", never(SUPPLICANT, 'key.keyLength !== this.tkLength')],
   [5, 'one key generation', never(REASSEMBLY, 'next.generation !== last.generation')],
@@ -46,7 +46,7 @@ export const RULE_GUARDS = [
     never('firmware/wifi/interface.ts', 'etherType(ethernet) === ETHERTYPE_EAPOL'),
   ],
   [10, 'unprotected robust frames', never(RECEIVER, 'isRobust(bytes, header)')],
-  [10, 'IGTK and BIGTK ids', edit('crypto/key-spec.ts', '[FIRST_IGTK, LAST_BIGTK]', '[0, 255]')],
+  [10, 'IGTK and BIGTK ids', edit('crypto/keys/spec.ts', '[FIRST_IGTK, LAST_BIGTK]', '[0, 255]')],
   [11, 'management frames', never(DECAP, 'isManagement(frame) && !cipher.protectsManagement')],
   [
     11,
@@ -57,7 +57,7 @@ export const RULE_GUARDS = [
       'context.onMichaelFailure(frame, key.index); return context.drop(cipher.failure',
     ),
   ],
-  [12, 'the group key', edit('crypto/key-table.ts', '!key.config.group ||', 'true ||')],
+  [12, 'the group key', edit('crypto/keys/table.ts', '!key.config.group ||', 'true ||')],
   [12, 'plaintext', edit('firmware/wifi/datapath/peer.ts', 'this.#keyed ||=', 'this.#keyed =')],
   [
     13,
@@ -76,7 +76,7 @@ export const RULE_GUARDS = [
   [
     15,
     'the old slot is blocked',
-    edit('crypto/key.ts', 'this.#state = this.slotWork =', 'this.#state ='),
+    edit('crypto/keys/key.ts', 'this.#state = this.slotWork =', 'this.#state ='),
   ],
   [16, 'the generation check', NO_GENERATION_CHECK],
   [16, 'a new key between decap and demic', never(DECAP, 'key.generation !== frame.generation')],

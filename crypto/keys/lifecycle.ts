@@ -2,13 +2,13 @@
  * Makes, fills and deletes a vap's keys, under the update lock. The host's copy always changes in
  * one synchronous step; only the radio's slot is awaited.
  */
-import type { MacAddress } from '../wire/mac.ts';
-import type { CryptoDevice } from './device.ts';
-import { WavekeyError } from './errors.ts';
-import { type CheckedSpec, checkMaterial } from './key-spec.ts';
-import { type KeyTable, MAX_PEERS } from './key-table.ts';
+import type { MacAddress } from '../../wire/mac.ts';
+import type { CryptoDevice } from '../device.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import { type CheckedSpec, checkMaterial } from './spec.ts';
+import { type KeyTable, MAX_PEERS } from './table.ts';
 import { Key, type KeyConfig, type KeyCounters } from './key.ts';
-import type { KeyUpdate } from './update-lock.ts';
+import type { KeyUpdate } from '../driver/update-lock.ts';
 
 const sameDirections = (a: KeyConfig, b: KeyConfig): boolean =>
   a.transmit === b.transmit && a.receive === b.receive;

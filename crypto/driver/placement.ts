@@ -1,7 +1,7 @@
 /** Which keys sit in the radio's slots. Every method that awaits runs under the update lock. */
-import type { CryptoDriver, DriverKey } from './driver.ts';
-import { WavekeyError } from './errors.ts';
-import type { Key, SoftwareReason } from './key.ts';
+import type { CryptoDriver, DriverKey } from './hooks.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import type { Key, SoftwareReason } from '../keys/key.ts';
 import type { KeyUpdate } from './update-lock.ts';
 
 export const OFFLOAD_POLICIES = ['auto', 'off', 'require'] as const;

@@ -2,8 +2,8 @@
  * An access point's side of SAE (IEEE 802.11-2020, 12.4.8). A commit is free to send and costly to
  * answer, so under load it needs a token first, and the costly part runs from a paced queue.
  */
-import type { Timer } from '../../crypto/environment.ts';
-import { hmac } from '../../crypto/kdf/prf.ts';
+import type { Timer } from '../../../base/clock.ts';
+import { hmac } from '../../../crypto/kdf/prf.ts';
 import {
   createConfirm,
   deriveKeys,
@@ -11,12 +11,12 @@ import {
   type SaeKeys,
   verifyConfirm,
   wipeSaeKeys,
-} from '../../crypto/sae/dragonfly.ts';
-import { secretsEqual, wipe } from '../../crypto/secret.ts';
-import { Status } from '../../wire/codes.ts';
-import { words } from '../../wire/elements.ts';
-import type { MacAddress } from '../../wire/mac.ts';
-import { Algorithm, type Authentication } from '../../wire/management.ts';
+} from '../../../crypto/sae/dragonfly.ts';
+import { secretsEqual, wipe } from '../../../base/secret.ts';
+import { Status } from '../../../wire/codes.ts';
+import { words } from '../../../wire/elements.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+import { Algorithm, type Authentication } from '../../../wire/management.ts';
 import {
   buildSaeCommit,
   buildSaeConfirm,
@@ -29,16 +29,10 @@ import {
   SAE_GROUP,
   type SaeCommit,
   SaeSequence,
-} from '../../wire/sae.ts';
-import { ACCESS_POINT_DEFAULTS } from '../wifi/options.ts';
-import type { Failure } from './failure.ts';
-import {
-  commitFor,
-  resultOf,
-  saeFailure,
-  type SaeOptions,
-  type SaeResult,
-} from './sae-exchange.ts';
+} from '../../../wire/sae.ts';
+import { ACCESS_POINT_DEFAULTS } from '../../wifi/options.ts';
+import type { Failure } from '../failure.ts';
+import { commitFor, resultOf, saeFailure, type SaeOptions, type SaeResult } from './exchange.ts';
 
 interface SaeAccessPointOptions extends SaeOptions {
   /** Open exchanges from which a commit needs a token. */

@@ -1,10 +1,10 @@
 /** Checks what a caller says about a key. */
-import { isGroupAddress, type MacAddress, parseMac } from '../wire/mac.ts';
-import { type Cipher, MAX_PN } from './cipher.ts';
-import { checkInteger, WavekeyError } from './errors.ts';
-import { FIRST_IGTK, LAST_BIGTK } from './key-table.ts';
+import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
+import { type Cipher, MAX_PN } from '../ciphers/template.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
+import { FIRST_IGTK, LAST_BIGTK } from './table.ts';
 import type { KeyConfig, KeyCounters, KeySpec } from './key.ts';
-import { getCipher } from './registry.ts';
+import { getCipher } from '../ciphers/registry.ts';
 
 export interface CheckedSpec {
   readonly peer: MacAddress | undefined;

@@ -1,6 +1,6 @@
 /** A vap's keys, and the choice of one for a frame. */
-import { isGroupAddressed, isManagement, Offset, Subtype, subtype } from '../wire/header.ts';
-import { type MacAddress, macBytes, macNumber } from '../wire/mac.ts';
+import { isGroupAddressed, isManagement, Offset, Subtype, subtype } from '../../wire/header.ts';
+import { type MacAddress, macBytes, macNumber } from '../../wire/mac.ts';
 import type { Key } from './key.ts';
 
 export const FIRST_IGTK = 4;

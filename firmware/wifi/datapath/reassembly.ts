@@ -1,5 +1,5 @@
 /** Joins fragments (802.11-2020, 10.5), with the checks that the FragAttacks showed to be needed. */
-import type { Decapped } from '../../crypto/results.ts';
+import type { Decapped } from '../../../crypto/frames/results.ts';
 import {
   Flag,
   fragmentNumber,
@@ -12,7 +12,7 @@ import {
   sequenceNumber,
   setFlag,
   transmitter,
-} from '../../wire/header.ts';
+} from '../../../wire/header.ts';
 
 export const MAX_PARTIAL_FRAMES = 4;
 const FRAGMENT_LIFETIME_MS = 2000;

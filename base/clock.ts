@@ -1,5 +1,4 @@
-/** Time and randomness are injected everywhere, so that a run can be replayed. */
-import { randomFillSync } from 'node:crypto';
+/** Time is injected everywhere, so that a run can be replayed. */
 
 export interface Timer {
   /** Harmless once the timer has fired or been cancelled. */
@@ -12,9 +11,6 @@ export interface Clock {
   after(delayMs: number, callback: () => void): Timer;
 }
 
-/** Returns `length` fresh bytes, which the caller owns. */
-export type RandomSource = (length: number) => Buffer;
-
 export const systemClock: Clock = {
   now: () => performance.now(),
   after(delayMs, callback) {
@@ -22,8 +18,6 @@ export const systemClock: Clock = {
     return { cancel: () => clearTimeout(handle) };
   },
 };
-
-export const systemRandom: RandomSource = (length) => randomFillSync(Buffer.alloc(length));
 
 export function sleep(clock: Clock, delayMs: number): Promise<void> {
   return new Promise((resolve) => clock.after(delayMs, resolve));

@@ -1,10 +1,10 @@
-import type { Cipher } from './cipher.ts';
-import { bipCmac, bipCmac256, bipGmac, bipGmac256 } from './ciphers/bip.ts';
-import { ccmp, ccmp256 } from './ciphers/ccmp.ts';
-import { gcmp, gcmp256 } from './ciphers/gcmp.ts';
-import { tkip } from './ciphers/tkip.ts';
-import { wep } from './ciphers/wep.ts';
-import { checkInteger, WavekeyError } from './errors.ts';
+import type { Cipher } from './template.ts';
+import { bipCmac, bipCmac256, bipGmac, bipGmac256 } from './bip.ts';
+import { ccmp, ccmp256 } from './ccmp.ts';
+import { gcmp, gcmp256 } from './gcmp.ts';
+import { tkip } from './tkip.ts';
+import { wep } from './wep.ts';
+import { checkInteger, WavekeyError } from '../../base/errors.ts';
 
 const BUILT_IN = [
   wep,

@@ -1,5 +1,5 @@
-import type { Timer } from '../../crypto/environment.ts';
-import type { Stack } from './stack.ts';
+import type { Timer } from '../../../base/clock.ts';
+import type { Stack } from '../stack.ts';
 
 const WINDOW_MS = 60_000;
 

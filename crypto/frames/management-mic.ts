@@ -1,12 +1,12 @@
 /** The Management MIC element that ends a frame under BIP (802.11-2020, 9.4.2.54 and 12.5.4). */
-import { isProtected, Offset, Subtype, subtype } from '../wire/header.ts';
-import type { IntegrityCipherState, IntegrityCipherTemplate } from './cipher.ts';
-import { MUTABLE_FLAGS, NONCE_LENGTH, writeNonce } from './ciphers/aead-frame.ts';
-import { acceptPn, type FrameContext, isReplay, takePn } from './frame-context.ts';
-import { FIRST_IGTK, LAST_BIGTK } from './key-table.ts';
-import type { Key } from './key.ts';
+import { isProtected, Offset, Subtype, subtype } from '../../wire/header.ts';
+import type { IntegrityCipherState, IntegrityCipherTemplate } from '../ciphers/template.ts';
+import { MUTABLE_FLAGS, NONCE_LENGTH, writeNonce } from '../ciphers/aead-frame.ts';
+import { acceptPn, type FrameContext, isReplay, takePn } from './context.ts';
+import { FIRST_IGTK, LAST_BIGTK } from '../keys/table.ts';
+import type { Key } from '../keys/key.ts';
 import type { Decapped, Dropped, Encapped } from './results.ts';
-import { secretsEqual } from './secret.ts';
+import { secretsEqual } from '../../base/secret.ts';
 
 const ELEMENT_ID = 76;
 const KEY_ID_AT = 2;

@@ -1,17 +1,17 @@
 /** The receive side: decap on each MPDU, then demic on the whole MSDU. */
-import { allocateFrame, asBuffer } from '../wire/bytes.ts';
-import { Flag, headerLength, isManagement, isProtected, setFlag } from '../wire/header.ts';
+import { allocateFrame, asBuffer } from '../../wire/bytes.ts';
+import { Flag, headerLength, isManagement, isProtected, setFlag } from '../../wire/header.ts';
 import {
   type DataCipherState,
   type DataCipherTemplate,
   KEY_ID_OFFSET,
   KEY_ID_SHIFT,
   MAX_FRAME_LENGTH,
-} from './cipher.ts';
-import type { RxFrame, RxOffload } from './driver.ts';
-import { acceptPn, type FrameContext, isReplay } from './frame-context.ts';
-import { needsIntegrityKey } from './key-table.ts';
-import type { Key } from './key.ts';
+} from '../ciphers/template.ts';
+import type { RxFrame, RxOffload } from '../driver/hooks.ts';
+import { acceptPn, type FrameContext, isReplay } from './context.ts';
+import { needsIntegrityKey } from '../keys/table.ts';
+import type { Key } from '../keys/key.ts';
 import { checkManagementMic } from './management-mic.ts';
 import type { Decapped, Demicked, Dropped, DropReason } from './results.ts';
 

@@ -1,5 +1,5 @@
 /** What the framework asks of a driver, and the marks that travel with frames. */
-import type { MacAddress } from '../wire/mac.ts';
+import type { MacAddress } from '../../wire/mac.ts';
 
 /** What the hardware does for one cipher. */
 export interface CipherCapability {

@@ -1,18 +1,19 @@
 /** What the two sides of an SAE exchange share. */
-import type { Clock, RandomSource } from '../../crypto/environment.ts';
-import { WavekeyError } from '../../crypto/errors.ts';
-import { createCommit, type OwnCommit, type SaeKeys } from '../../crypto/sae/dragonfly.ts';
-import type { Point } from '../../crypto/sae/group.ts';
+import type { Clock } from '../../../base/clock.ts';
+import type { RandomSource } from '../../../base/random.ts';
+import { WavekeyError } from '../../../base/errors.ts';
+import { createCommit, type OwnCommit, type SaeKeys } from '../../../crypto/sae/dragonfly.ts';
+import type { Point } from '../../../crypto/sae/group.ts';
 import {
   derivePasswordToken,
   elementFromToken,
   huntAndPeck,
-} from '../../crypto/sae/password-element.ts';
-import { copySecret } from '../../crypto/secret.ts';
-import { Reason } from '../../wire/codes.ts';
-import type { MacAddress } from '../../wire/mac.ts';
-import type { Failure } from './failure.ts';
-import type { NetworkProfile } from './profile.ts';
+} from '../../../crypto/sae/password-element.ts';
+import { copySecret } from '../../../base/secret.ts';
+import { Reason } from '../../../wire/codes.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+import type { Failure } from '../failure.ts';
+import type { NetworkProfile } from '../profile.ts';
 
 export interface SaeOptions {
   readonly profile: NetworkProfile;

@@ -1,6 +1,6 @@
 /** What encap, decap, enmic and demic give back. A bad frame is a result, never a throw. */
-import type { TxFrame } from './driver.ts';
-import type { Key } from './key.ts';
+import type { TxFrame } from '../driver/hooks.ts';
+import type { Key } from '../keys/key.ts';
 
 export type DropReason =
   /** Shorter than its headers and trailer, or neither a data nor a management frame. */

@@ -1,8 +1,8 @@
 /** The transmit side: enmic on a whole MSDU, then encap on each MPDU. */
-import { allocateFrame, asBuffer } from '../wire/bytes.ts';
-import { Flag, headerLength, isData, isManagement, setFlag } from '../wire/header.ts';
-import { type DataCipherState, MAX_FRAME_LENGTH } from './cipher.ts';
-import { type FrameContext, takePn } from './frame-context.ts';
+import { allocateFrame, asBuffer } from '../../wire/bytes.ts';
+import { Flag, headerLength, isData, isManagement, setFlag } from '../../wire/header.ts';
+import { type DataCipherState, MAX_FRAME_LENGTH } from '../ciphers/template.ts';
+import { type FrameContext, takePn } from './context.ts';
 import { appendManagementMic } from './management-mic.ts';
 import type { Dropped, Encapped, Enmicked, PlainFrame } from './results.ts';
 

@@ -4,9 +4,9 @@
  * Interrupts here are GPIO edges, serial data and timers, which land between any two awaits. While
  * an update holds the lock, their frames wait in a bounded queue; afterwards they run in order.
  */
-import type { Clock, Timer } from './environment.ts';
-import { WavekeyError } from './errors.ts';
-import { Queue } from './queue.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
+import { WavekeyError } from '../../base/errors.ts';
+import { Queue } from '../../base/queue.ts';
 
 /** Room for every station of an access point to be rekeyed and leave at once. */
 const MAX_WAITING_UPDATES = 8192;

@@ -1,5 +1,5 @@
-import type { SaeAccessPoint } from './sae-access-point.ts';
-import type { SaeStation } from './sae-station.ts';
+import type { SaeAccessPoint } from './access-point.ts';
+import type { SaeStation } from './station.ts';
 
 interface Sae {
   readonly SaeStation: typeof SaeStation;
@@ -9,7 +9,7 @@ interface Sae {
 let loading: Promise<Sae> | undefined;
 
 async function load(): Promise<Sae> {
-  return { ...(await import('./sae-station.ts')), ...(await import('./sae-access-point.ts')) };
+  return { ...(await import('./station.ts')), ...(await import('./access-point.ts')) };
 }
 
 /**

@@ -1,5 +1,5 @@
 /** A station's side of SAE (IEEE 802.11-2020, 12.4.8): commit, confirm, and the retries of both. */
-import type { Timer } from '../../crypto/environment.ts';
+import type { Timer } from '../../../base/clock.ts';
 import {
   createConfirm,
   deriveKeys,
@@ -7,10 +7,10 @@ import {
   type SaeKeys,
   verifyConfirm,
   wipeSaeKeys,
-} from '../../crypto/sae/dragonfly.ts';
-import { describeStatus, Status } from '../../wire/codes.ts';
-import type { MacAddress } from '../../wire/mac.ts';
-import { Algorithm, type Authentication } from '../../wire/management.ts';
+} from '../../../crypto/sae/dragonfly.ts';
+import { describeStatus, Status } from '../../../wire/codes.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+import { Algorithm, type Authentication } from '../../../wire/management.ts';
 import {
   buildSaeCommit,
   buildSaeConfirm,
@@ -20,15 +20,9 @@ import {
   parseSaeConfirm,
   parseTokenRequest,
   SaeSequence,
-} from '../../wire/sae.ts';
-import type { Failure } from './failure.ts';
-import {
-  commitFor,
-  resultOf,
-  saeFailure,
-  type SaeOptions,
-  type SaeResult,
-} from './sae-exchange.ts';
+} from '../../../wire/sae.ts';
+import type { Failure } from '../failure.ts';
+import { commitFor, resultOf, saeFailure, type SaeOptions, type SaeResult } from './exchange.ts';
 
 interface SaeStationOptions extends SaeOptions {
   readonly peer: MacAddress;

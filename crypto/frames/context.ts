@@ -1,8 +1,8 @@
 /** What the frame operations need from their vap. */
-import { isManagement, isQosData, priority } from '../wire/header.ts';
-import { MAX_PN } from './cipher.ts';
-import type { KeyTable } from './key-table.ts';
-import { type Key, MANAGEMENT_COUNTER, NON_QOS_COUNTER } from './key.ts';
+import { isManagement, isQosData, priority } from '../../wire/header.ts';
+import { MAX_PN } from '../ciphers/template.ts';
+import type { KeyTable } from '../keys/table.ts';
+import { type Key, MANAGEMENT_COUNTER, NON_QOS_COUNTER } from '../keys/key.ts';
 import type { Dropped, DropReason } from './results.ts';
 
 /** Frames, by where their cipher work was done. */

@@ -1,5 +1,5 @@
 /** The template that a cipher registers. Key choice, packet numbers and replay are not its job. */
-import type { RandomSource } from './environment.ts';
+import type { RandomSource } from '../../base/random.ts';
 
 interface CipherTemplate<State> {
   /** Lower-case letters, digits and hyphens. */

@@ -1,6 +1,6 @@
-import type { MacAddress } from '../wire/mac.ts';
-import type { Cipher, CipherState } from './cipher.ts';
-import { copySecret, secretsEqual, wipe } from './secret.ts';
+import type { MacAddress } from '../../wire/mac.ts';
+import type { Cipher, CipherState } from '../ciphers/template.ts';
+import { copySecret, secretsEqual, wipe } from '../../base/secret.ts';
 
 /** Sixteen TIDs, then non-QoS data, then management frames. */
 export const NON_QOS_COUNTER = 16;
