@@ -19,7 +19,9 @@ import { loadSae } from '../../rsn/sae/load.ts';
 import type { SaeStation } from '../../rsn/sae/station.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
 import type { Candidate } from './candidates.ts';
+import type { Association } from './link-security.ts';
 
 const RETRY_MS = 400;
 const MAX_SENDS = 5;
@@ -29,7 +31,8 @@ const LISTEN_INTERVAL = 10;
 
 interface JoinEvents {
   /** Called from the receive path, since message 1 can be the very next frame. `pmk` is lent. */
-  onAssociated(aid: number, pmk: Buffer | undefined): void;
+  onAssociated?(aid: number, pmk: Buffer | undefined): void;
+  onJoined?(association: Association): void;
   onFailed(error: WavekeyError): void;
 }
 
@@ -52,7 +55,8 @@ export class Join {
     this.#events = events;
   }
 
-  async start(): Promise<void> {
+  /** `_roamingFrom` is the access point of the same network that we have just left. */
+  async start(_roamingFrom?: MacAddress): Promise<void> {
     const { bss, profile, agreement } = this.#candidate;
     const { vap, clock, random, address } = this.#stack;
     const sae = agreement?.akm === 'sae' ? await loadSae() : undefined;
@@ -142,7 +146,10 @@ export class Join {
     if (!response) return;
     const comebackTu = response.status === Status.tryLater && readComebackTime(response.elements);
     if (response.status === Status.success) {
-      this.#events.onAssociated(response.aid, this.#saePmk ?? this.#candidate.profile.psk);
+      const { aid, elements } = response;
+      const pmk = this.#saePmk ?? this.#candidate.profile.psk;
+      this.#events.onAssociated?.(aid, pmk);
+      this.#events.onJoined?.({ aid, elements, pmk });
       this.close();
     } else if (typeof comebackTu === 'number' && this.#comebacks++ < MAX_COMEBACKS) {
       // The access point is first making sure that our last association is really dead.
