@@ -4,7 +4,8 @@ import { ccmp, ccmp256 } from './ccmp.ts';
 import { gcmp, gcmp256 } from './gcmp.ts';
 import { tkip } from './tkip.ts';
 import { wep } from './wep.ts';
-import { checkInteger, WavekeyError } from '../../base/errors.ts';
+import { checkTemplate } from './check-template.ts';
+import { WavekeyError } from '../../base/errors.ts';
 
 const BUILT_IN = [
   wep,
@@ -19,27 +20,8 @@ const BUILT_IN = [
   bipGmac256,
 ];
 const MAX_CIPHERS = 64;
-const MAX_FIELD_LENGTH = 64;
 
 const registered = new Map<string, Cipher>(BUILT_IN.map((cipher) => [cipher.name, cipher]));
-
-function checkTemplate(cipher: Cipher): void {
-  if (!/^[a-z][a-z0-9-]{0,31}$/.test(cipher.name)) {
-    throw new WavekeyError(
-      'bad-cipher',
-      'a cipher name is a lower-case letter, then up to 31 more letters, digits or hyphens',
-    );
-  }
-  checkInteger('the number of keyLengths', cipher.keyLengths.length, 1, MAX_FIELD_LENGTH);
-  for (const length of cipher.keyLengths) checkInteger('a key length', length, 1, MAX_FIELD_LENGTH);
-  if (cipher.kind === 'data') {
-    checkInteger('headerLength', cipher.headerLength, 4, MAX_FIELD_LENGTH);
-    checkInteger('trailerLength', cipher.trailerLength, 0, MAX_FIELD_LENGTH);
-    checkInteger('micLength', cipher.micLength ?? 0, 0, MAX_FIELD_LENGTH);
-  } else {
-    checkInteger('micLength', cipher.micLength, 1, MAX_FIELD_LENGTH);
-  }
-}
 
 /** Registering the same template twice is harmless; a rival under the same name is refused. */
 export function registerCipher(cipher: Cipher): void {
@@ -49,14 +31,28 @@ export function registerCipher(cipher: Cipher): void {
   if (present) {
     throw new WavekeyError('cipher-exists', `another cipher is registered as ${cipher.name}`);
   }
+  const rival = cipher.suite === undefined ? undefined : cipherBySuite(cipher.suite);
+  if (rival) {
+    throw new WavekeyError(
+      'cipher-exists',
+      `${rival.name} already has the suite of ${cipher.name}`,
+    );
+  }
   if (registered.size === MAX_CIPHERS) {
     throw new WavekeyError('too-many-ciphers', `at most ${MAX_CIPHERS} ciphers can be registered`);
   }
   registered.set(cipher.name, cipher);
 }
 
-/** Keys that already use the cipher keep working. */
-export function unregisterCipher(cipher: Cipher): void {
+/**
+ * Keys that already use the cipher keep working. A name that is not registered is an error; a
+ * template that is not is harmless.
+ */
+export function unregisterCipher(which: Cipher | string): void {
+  const cipher = typeof which === 'string' ? getCipher(which) : which;
+  if (typeof (cipher as Partial<Cipher> | null | undefined)?.name !== 'string') {
+    throw new WavekeyError('bad-argument', 'unregisterCipher takes a template or its name');
+  }
   if ((registered.get(cipher.name) ?? cipher) !== cipher) {
     throw new WavekeyError('cipher-exists', `another cipher is registered as ${cipher.name}`);
   }
@@ -75,4 +71,10 @@ export function getCipher(name: string): Cipher {
     'unknown-cipher',
     `no cipher is registered as ${JSON.stringify(name)}; there are: ${[...registered.keys()].join(', ')}`,
   );
+}
+
+/** The registered cipher that has this vendor suite selector. */
+export function cipherBySuite(selector: number): Cipher | undefined {
+  for (const cipher of registered.values()) if (cipher.suite === selector) return cipher;
+  return undefined;
 }

@@ -1,13 +1,30 @@
 /** The template that a cipher registers. Key choice, packet numbers and replay are not its job. */
 import type { RandomSource } from '../../base/random.ts';
 
+/** The two events of the man page, bound to one key. `frame` starts with its MAC header. */
+export interface CipherEvents {
+  notifyReplayFailure(frame: Uint8Array, pn: number): void;
+  /** Only for a frame that decrypted: on a TKIP link, two of these start countermeasures. */
+  notifyMichaelFailure(frame: Uint8Array): void;
+}
+
 interface CipherTemplate<State> {
   /** Lower-case letters, digits and hyphens. */
   readonly name: string;
-  /** The lengths of key material that it takes, in bytes. */
+  /** The lengths of key material that it takes, in bytes. A handshake makes the first. */
   readonly keyLengths: readonly number[];
-  /** Makes one key's private state. `material` stays valid until that state is detached. */
-  attach(material: Buffer): State;
+  /**
+   * A vendor's suite selector, the OUI and then the type, as in `0x02_00_00_01`. With one, a
+   * handshake can negotiate the cipher. The built-in ciphers have the standard's, and no `suite`.
+   */
+  readonly suite?: number | undefined;
+  /** The width of its packet numbers, 8 to 48. Default 48. */
+  readonly pnBits?: number | undefined;
+  /**
+   * Makes one key's private state. `material` and `events` stay valid until that state is
+   * detached. The framework always passes `events`.
+   */
+  attach(material: Buffer, events?: CipherEvents): State;
 }
 
 /** Encrypts frame bodies. A protected frame is: MAC header, cipher header, body, trailer. */
@@ -62,7 +79,10 @@ export interface IntegrityCipherState {
 export type Cipher = DataCipherTemplate | IntegrityCipherTemplate;
 export type CipherState = DataCipherState | IntegrityCipherState;
 
-export const MAX_PN = 2 ** 48 - 1;
+export const MAX_PN_BITS = 48;
+export const MAX_PN = 2 ** MAX_PN_BITS - 1;
+export const lastPnOf = ({ pnBits }: Cipher): number =>
+  pnBits === undefined ? MAX_PN : 2 ** pnBits - 1;
 /** The longest frame that the framework takes. The standard's longest MPDU has 11,454 bytes. */
 export const MAX_FRAME_LENGTH = 16_384;
 /** The octet of every cipher header that holds the key id. */
