@@ -42,6 +42,8 @@ async function buildProgram(commandName: string): Promise<Command> {
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  // A command that listens too has other output to finish.
+  if (process.stdout.listenerCount('error') > 1) return;
   if (error.code === 'EPIPE') process.exit();
   console.error(`wavekey: cannot write to standard output: ${error.message}`);
   process.exit(EXIT_FAILURE);
