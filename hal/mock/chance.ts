@@ -11,3 +11,10 @@ export const randomBelow = (random: RandomSource, limit: number): number =>
 export function flipBit(random: RandomSource, bytes: Buffer): void {
   bytes[randomBelow(random, bytes.length)]! ^= 1 << randomBelow(random, 8);
 }
+
+/** Normally distributed around zero (Box-Muller). */
+export function scatter(random: RandomSource, deviation: number): number {
+  if (deviation === 0) return 0;
+  const radius = Math.sqrt(-2 * Math.log(1 - randomFraction(random)));
+  return deviation * radius * Math.cos(2 * Math.PI * randomFraction(random));
+}

@@ -1,6 +1,7 @@
 import type { CryptoCapabilities } from '../../crypto/driver/hooks.ts';
 import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
+import { ALL_RATES, type Rate } from '../../wire/rates.ts';
 import { MAX_WINDOW, MIN_FRAME_LIMIT, type ModuleInfo } from '../link/info.ts';
 import type { Role } from '../radio.ts';
 import type { Air } from './air.ts';
@@ -28,6 +29,10 @@ export interface MockModuleOptions {
   readonly channels?: readonly number[] | undefined;
   /** How many frames it queues. Default 16. */
   readonly window?: number | undefined;
+  /** The rates that a frame may ask for. By default all, from 1 Mbit/s to MCS 7. */
+  readonly rates?: readonly Rate[] | undefined;
+  /** Be a module with the first firmware, which announces nothing that came after it. */
+  readonly firstFirmware?: boolean | undefined;
 }
 
 export type Hardware = Pick<ModuleInfo, 'radio' | 'capabilities' | 'window'>;
@@ -46,6 +51,10 @@ export function describeHardware(options: MockModuleOptions): Hardware {
       `a mock radio cannot offload ${JSON.stringify(unknown)}; it knows: ${Object.keys(ALL_CAPABILITIES).join(', ')}`,
     );
   }
+  const { rates = ALL_RATES, firstFirmware = false } = options;
+  if (rates.length === 0 || !rates.every((rate) => ALL_RATES.includes(rate))) {
+    throw new WavekeyError('bad-argument', `rates must be some of ${ALL_RATES.join(', ')}`);
+  }
   const maxFrameLength = options.maxFrameLength ?? 2346;
   return {
     capabilities,
@@ -58,6 +67,7 @@ export function describeHardware(options: MockModuleOptions): Hardware {
       qos: options.qos ?? true,
       roles: options.roles ?? ['station', 'access-point'],
       channels: [...new Set(channels)].map((channel) => checkInteger('a channel', channel, 1, 255)),
+      rates: firstFirmware ? undefined : rates,
     },
   };
 }

@@ -161,7 +161,7 @@ export class MockModule {
       clock: this.#clock,
       window: this.#hardware.window,
       freeAt: () => this.busyUntil,
-      send: (frame) => this.#transceiver.send(frame),
+      send: (frame, later) => this.#transceiver.send(frame, later),
       report: (finished, results) =>
         this.#send(Message.status, id, finished, encodeStatus(results)),
       wake: () => {
@@ -179,7 +179,7 @@ export class MockModule {
 
   #quiesce(): void {
     this.#session?.queue.stop();
-    this.#transceiver.settings = undefined;
+    this.#transceiver.stop();
     this.slots.clear();
   }
 

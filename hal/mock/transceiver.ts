@@ -1,5 +1,4 @@
 /** The radio half of a mock module: what it puts on the air, and what it takes from it. */
-import type { TxFrame } from '../../crypto/driver/hooks.ts';
 import {
   FrameType,
   frameType,
@@ -11,17 +10,21 @@ import {
   subtype,
   transmitter,
 } from '../../wire/header.ts';
-import type { RadioInfo, RadioSettings, ReceivedFrame, TxStatus } from '../radio.ts';
+import type { AirFrame, RadioInfo, RadioSettings, ReceivedFrame, TxStatus } from '../radio.ts';
 import type { Air, Antenna } from './air.ts';
 import type { KeySlots } from './key-slots.ts';
 
 const PS_POLL = { subtype: 10, length: 16 } as const;
-const SIGNAL_DBM = -40;
+/** What an ESP32 module does unless it is told otherwise: 32 tries at 12 Mbit/s. */
+const OWN_RATE = 24;
+const OWN_TRIES = 32;
 
 /** What a mock module has done. */
 export class MockStats {
   /** Put on the air. */
   sent = 0;
+  /** Tries after a frame's first, on timed air. */
+  repeats = 0;
   /** Passed to the host. */
   received = 0;
   encrypted = 0;
@@ -50,6 +53,7 @@ export class Transceiver implements Antenna {
   /** Undefined while it is deaf. */
   settings: RadioSettings | undefined;
   readonly #options: TransceiverOptions;
+  #abort: (() => void) | undefined;
 
   constructor(options: TransceiverOptions) {
     this.#options = options;
@@ -57,7 +61,12 @@ export class Transceiver implements Antenna {
     options.air.attach(this);
   }
 
-  send({ bytes, offload }: TxFrame & { bytes: Buffer }): TxStatus {
+  /** On timed air it returns nothing, and calls `later` when the frame is finished. */
+  send(
+    request: AirFrame & { bytes: Buffer },
+    later: (status: TxStatus) => void,
+  ): TxStatus | undefined {
+    const { bytes, offload } = request;
     const { air, info, slots, stats } = this.#options;
     const tooLong = `is empty, or longer than ${info.maxFrameLength} bytes`;
     if (!this.settings) return this.#refuse('came before configure');
@@ -65,6 +74,10 @@ export class Transceiver implements Antenna {
     if (headerLength(bytes) === undefined) return this.#refuse('has no data or management header');
     if (transmitter(bytes) !== this.address) return this.#refuse(`is from ${transmitter(bytes)}`);
     if (isQosData(bytes) && !info.qos) return this.#refuse('is QoS data, which it cannot send');
+    const { rate = OWN_RATE, tries = OWN_TRIES } = info.rates ? request : {};
+    if (rate !== OWN_RATE && !info.rates?.includes(rate)) {
+      return this.#refuse(`asks for rate ${rate}, which the radio does not offer`);
+    }
 
     const frame = offload ? slots.encrypt(bytes, offload) : bytes;
     if (frame === 'refused') return this.#refuse('is offloaded but not ready for encryption');
@@ -75,18 +88,35 @@ export class Transceiver implements Antenna {
     if (frame.length > info.maxFrameLength) return this.#refuse(tooLong);
     if (offload) stats.encrypted++;
     stats.sent++;
-    const toGroup = isGroupAddressed(frame);
-    return air.carry(frame, this.settings.channel, this) || toGroup ? 'sent' : 'no-ack';
+    const statusOf = (acknowledged: boolean): TxStatus =>
+      acknowledged || isGroupAddressed(frame) ? 'sent' : 'no-ack';
+    if (!air.timed) return statusOf(air.carry(frame, this.settings.channel, this, rate));
+    this.#abort = air.transmit({
+      sender: this,
+      bytes: frame,
+      rate,
+      tries,
+      channel: () => this.settings!.channel,
+      onRepeat: () => stats.repeats++,
+      done: (acknowledged) => later(statusOf(acknowledged)),
+    });
+    return undefined;
   }
 
-  hear(bytes: Buffer, channel: number): boolean {
+  /** Goes deaf, and abandons the frame that it is sending. */
+  stop(): void {
+    this.settings = undefined;
+    this.#abort?.();
+  }
+
+  hear(bytes: Buffer, channel: number, signalDbm: number): boolean {
     const { slots, stats, isAwake, onFrame } = this.#options;
     if (!isAwake() || this.settings?.channel !== channel) return false;
     if (!wanted(bytes, this.settings)) return false;
     const frame = slots.decrypt(bytes);
     if (frame?.offload) stats.decrypted++;
     if (!frame) stats.replays++;
-    else onFrame({ bytes: frame.bytes, offload: frame.offload, channel, signalDbm: SIGNAL_DBM });
+    else onFrame({ bytes: frame.bytes, offload: frame.offload, channel, signalDbm });
     return true;
   }
 

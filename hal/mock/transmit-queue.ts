@@ -9,7 +9,8 @@ interface TransmitQueueOptions<Frame> {
   readonly window: number;
   /** When the radio can next take a frame. */
   readonly freeAt: () => number;
-  readonly send: (frame: Frame) => TxStatus;
+  /** Gives the status at once, or through `later` if the frame takes time. */
+  readonly send: (frame: Frame, later: (status: TxStatus) => void) => TxStatus | undefined;
   readonly report: (finished: number, results: readonly TxStatus[]) => void;
   /** The time has come to call `drain` again. */
   readonly wake: () => void;
@@ -25,6 +26,8 @@ export class TransmitQueue<Frame> {
   #blockedSince: number | undefined;
   #timer: Timer | undefined;
   #stopped = false;
+  /** The first frame that waits is with the radio, or has just come back with a status. */
+  #first: TxStatus | 'on-air' | undefined;
 
   constructor(options: TransmitQueueOptions<Frame>) {
     this.#options = options;
@@ -42,18 +45,17 @@ export class TransmitQueue<Frame> {
 
   /** Sends what the radio takes now, and reports the results. */
   drain(): void {
-    const { window, send, report } = this.#options;
+    const { window, report } = this.#options;
     const before = this.#finished;
     this.#timer?.cancel();
     while (this.#waiting.length > 0) {
-      const frame = this.#waiting[0];
-      const turn = frame === undefined ? 'lost' : this.#turn();
-      if (turn === 'wait') break;
-      this.#waiting.shift();
-      this.#blockedSince = undefined;
-      this.#results.push(frame !== undefined && turn === 'go' ? send(frame) : 'lost');
+      const status = this.#first ?? this.#start(this.#waiting[0]);
       // An observer of the air may have reset the module.
       if (this.#stopped) return;
+      if (status === undefined || status === 'on-air') break;
+      this.#waiting.shift();
+      this.#first = this.#blockedSince = undefined;
+      this.#results.push(status);
       if (this.#results.length > window) this.#results.shift();
       this.#finished++;
     }
@@ -69,6 +71,17 @@ export class TransmitQueue<Frame> {
     this.#stopped = true;
     this.#timer?.cancel();
     this.#waiting = [];
+  }
+
+  #start(frame: Frame | undefined): TxStatus | undefined {
+    if (frame === undefined) return 'lost';
+    const turn = this.#turn();
+    if (turn !== 'go') return turn === 'lost' ? turn : undefined;
+    this.#first = 'on-air';
+    return this.#options.send(frame, (status) => {
+      this.#first = status;
+      this.#options.wake();
+    });
   }
 
   #turn(): 'go' | 'wait' | 'lost' {
