@@ -7,6 +7,7 @@ import {
   isVendorElement,
   words,
 } from './elements.ts';
+import { DSSS_RATES, OFDM_RATES, type Rate } from './rates.ts';
 import { MAX_SSID_LENGTH } from './ssid.ts';
 
 export function readSsid(elements: readonly Element[]): Buffer | undefined {
@@ -50,6 +51,19 @@ export const readRates = (elements: readonly Element[]): number[] => [
   ...(findElement(elements, ElementId.rates)?.body ?? []),
   ...(findElement(elements, ElementId.extendedRates)?.body ?? []),
 ];
+
+/** The rates of 802.11a/b/g that the sender lists, without selectors or repeats. */
+export function readLegacyRates(elements: readonly Element[]): {
+  rates: Rate[];
+  basicRates: Rate[];
+} {
+  const octets = readRates(elements);
+  const isBasic = (rate: Rate): boolean => octets.includes(BASIC | rate);
+  const rates = [...DSSS_RATES, ...OFDM_RATES].filter(
+    (rate) => octets.includes(rate) || isBasic(rate),
+  );
+  return { rates, basicRates: rates.filter(isBasic) };
+}
 
 /** The traffic indication map: who has frames waiting (IEEE 802.11-2020, 9.4.2.5). */
 interface Tim<Aids = number[]> {
@@ -125,6 +139,22 @@ export const hasWmm = (elements: readonly Element[]): boolean =>
     (element) =>
       isVendorElement(element, WMM_TYPE) && (element.body[4] ?? Infinity) <= WmmSubtype.parameters,
   );
+
+const FIRST_CATEGORY_AT = 8;
+const CATEGORY_LENGTH = 4;
+const ADMISSION_MANDATORY = 0x10;
+
+/** A bit for each access category, by its index, that an access point keeps under admission control. */
+export function readAdmissionControl(elements: readonly Element[]): number {
+  const body = elements.find(
+    (element) => isVendorElement(element, WMM_TYPE) && element.body[4] === WmmSubtype.parameters,
+  )?.body;
+  let categories = 0;
+  for (let at = FIRST_CATEGORY_AT; body && at < body.length; at += CATEGORY_LENGTH) {
+    if (body[at]! & ADMISSION_MANDATORY) categories |= 1 << ((body[at]! >> 5) & 3);
+  }
+  return categories;
+}
 
 const ASSOCIATION_COMEBACK = 3;
 

@@ -12,7 +12,31 @@ const BRIDGE_TUNNEL_PREFIX = Buffer.from('aaaa030000f8', 'hex');
 /** AppleTalk ARP and IPX, which IEEE 802.1H tunnels. */
 const isTunnelled = (type: number): boolean => type === 0x80f3 || type === 0x8137;
 
+const startsAsSnap = (bytes: Buffer, at: number): boolean =>
+  bytes.readUInt32BE(at) === 0xaaaa0300 &&
+  bytes[at + 4] === 0 &&
+  [0, 0xf8].includes(bytes[at + 5]!);
+
 export const etherType = (ethernet: Buffer): number => ethernet.readUInt16BE(TYPE_OFFSET);
+
+const VLAN_TYPES = [0x8100, 0x88a8, 0x9100];
+const VLAN_TAG_LENGTH = 4;
+
+/** Where the last type field lies, behind any stack of VLAN tags and 802.3 SNAP headers. */
+export function innerTypeOffset(ethernet: Buffer): number {
+  for (let at = TYPE_OFFSET; ;) {
+    const type = ethernet.readUInt16BE(at);
+    const room = ethernet.length - at - 2;
+    if (type < FIRST_ETHERTYPE && room >= SNAP_LENGTH && startsAsSnap(ethernet, at + 2))
+      at += SNAP_LENGTH;
+    else if (VLAN_TYPES.includes(type) && room >= VLAN_TAG_LENGTH) at += VLAN_TAG_LENGTH;
+    else return at;
+  }
+}
+
+/** However it is wrapped: a receiver may unwrap more than we would. */
+export const carriesEapol = (ethernet: Buffer): boolean =>
+  ethernet.readUInt16BE(innerTypeOffset(ethernet)) === ETHERTYPE_EAPOL;
 
 /** The pieces of the MSDU that carries an Ethernet frame of at least 14 bytes. */
 export function msduParts(ethernet: Buffer): Buffer[] {
@@ -28,11 +52,10 @@ export function msduParts(ethernet: Buffer): Buffer[] {
 
 /** The EtherType in an MSDU's SNAP header, or undefined if it has none that maps to Ethernet II. */
 export function snapType(msdu: Buffer): number | undefined {
-  if (msdu.length < SNAP_LENGTH) return undefined;
-  if (msdu.readUInt32BE(0) !== 0xaaaa0300 || msdu[4] !== 0) return undefined;
+  if (msdu.length < SNAP_LENGTH || !startsAsSnap(msdu, 0)) return undefined;
   const type = msdu.readUInt16BE(6);
   if (type < FIRST_ETHERTYPE) return undefined;
-  return msdu[5] === 0xf8 || (msdu[5] === 0 && !isTunnelled(type)) ? type : undefined;
+  return msdu[5] === 0xf8 || !isTunnelled(type) ? type : undefined;
 }
 
 /** An Ethernet frame from an MSDU and two addresses that lie in `addresses`. */

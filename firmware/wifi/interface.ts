@@ -11,16 +11,12 @@ import { getCipher } from '../../crypto/ciphers/registry.ts';
 import type { MichaelFailure, ReplayFailure, Vap } from '../../crypto/vap.ts';
 import type { ReceivedFrame, Role } from '../../hal/radio.ts';
 import { asBuffer } from '../../wire/bytes.ts';
-import {
-  ETHERNET_HEADER_LENGTH,
-  ETHERTYPE_EAPOL,
-  etherType,
-  SNAP_LENGTH,
-} from '../../wire/ethernet.ts';
+import { ETHERNET_HEADER_LENGTH, carriesEapol, SNAP_LENGTH } from '../../wire/ethernet.ts';
 import { BASE_HEADER_LENGTH } from '../../wire/header.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 import type { Drop, TxFailure } from './datapath/drops.ts';
 import { MIN_FRAGMENT_THRESHOLD } from './datapath/fragmentation.ts';
+import { HandKeys } from './datapath/hand-keys.ts';
 import { Peer } from './datapath/peer.ts';
 import { Receiver, type ReceiverRole } from './datapath/receiver.ts';
 import { Transmitter } from './datapath/transmitter.ts';
@@ -79,6 +75,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       onDrain: () => this.emit('drain'),
     });
     const onAbandonedFragments = (): void => this.#drops.add('fragment-abandoned');
+    const handKeys = new HandKeys(vap, role);
     this.#role = role;
     this.vap = vap;
     this.address = vap.address;
@@ -89,7 +86,9 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       clock,
       random,
       transmitter,
-      newPeer: (peer) => new Peer({ ...peer, vap, onAbandonedFragments }),
+      handKeys,
+      country,
+      newPeer: (peer) => new Peer(peer, handKeys, onAbandonedFragments),
       tune: async (channel, bssid) => {
         await radio.configure({ channel, country, bssid });
         this.#channel = channel;
@@ -147,7 +146,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     const payloadLength = ethernet.length - ETHERNET_HEADER_LENGTH;
     if (payloadLength < 0) return this.refuse('too-short');
     if (payloadLength + SNAP_LENGTH > MAX_MSDU_LENGTH) return this.refuse('too-long');
-    if (etherType(ethernet) === ETHERTYPE_EAPOL) return this.refuse('foreign-eapol');
+    if (carriesEapol(ethernet)) return this.refuse('foreign-eapol');
     return this.route(ethernet);
   }
 

@@ -3,6 +3,7 @@ import type { RandomSource } from '../../base/random.ts';
 import type { Vap } from '../../crypto/vap.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { MacAddress } from '../../wire/mac.ts';
+import type { HandKeys } from './datapath/hand-keys.ts';
 import type { Peer, PeerOptions } from './datapath/peer.ts';
 import type { Transmitter } from './datapath/transmitter.ts';
 import type { Notice } from './status.ts';
@@ -15,7 +16,10 @@ export interface Stack {
   readonly clock: Clock;
   readonly random: RandomSource;
   readonly transmitter: Transmitter;
-  newPeer(options: Omit<PeerOptions, 'vap' | 'onAbandonedFragments'>): Peer;
+  readonly handKeys: HandKeys;
+  /** ISO 3166-1 alpha-2, if the user gave it. */
+  readonly country: string | undefined;
+  newPeer(options: PeerOptions): Peer;
   /** Tunes the radio. With a `bssid`, other networks' broadcasts stay on the module. */
   tune(channel: number, bssid?: MacAddress): Promise<void>;
   notice(type: Notice['type'], level: Notice['level'], message: string, peer?: MacAddress): void;

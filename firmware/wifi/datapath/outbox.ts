@@ -1,9 +1,13 @@
 import { Queue } from '../../../base/queue.ts';
 import type { TxOutcome } from './drops.ts';
+import type { Peer } from './peer.ts';
 
 /** A plaintext frame. It gets its key, packet number and sequence number only as it leaves. */
 export interface Outgoing {
   readonly bytes: Buffer;
+  /** Undefined for a frame outside any association. */
+  readonly peer: Peer | undefined;
+  /** It may turn true while the frame waits. */
   readonly protect: boolean;
   readonly done: (outcome: TxOutcome) => void;
 }

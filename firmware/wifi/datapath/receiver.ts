@@ -43,6 +43,8 @@ export interface ManagementFrame {
   readonly subtype: number;
   readonly from: MacAddress;
   readonly body: Buffer;
+  /** Whether a key of the association vouches for it: CCMP or the like, or BIP. */
+  readonly verified: boolean;
   readonly channel: number;
   readonly signalDbm: number | undefined;
 }
@@ -181,6 +183,7 @@ export class Receiver {
       subtype: subtype(bytes),
       from,
       body,
+      verified: opened.protection !== undefined,
       channel,
       signalDbm,
     });

@@ -63,9 +63,12 @@ export class Transmitter {
     const bytes = this.#dataFrame(peer, farEnd, 0, 0, msduParts(ethernet));
     // One peer stands for every group address.
     if (isGroupAddressed(bytes)) ethernet.copy(bytes, Offset.address1, 0, MAC_LENGTH);
-    const done = (outcome: TxOutcome): void =>
-      outcome === 'sent' ? this.#options.onSent(length) : this.#options.onFailure(outcome);
-    const accepted = this.#scheduler.addData({ bytes, protect: peer.keyed, done }, peer);
+    const done = (outcome: TxOutcome): void => {
+      if (outcome === 'sent') this.#options.onSent(length);
+      else this.#options.onFailure(outcome);
+      peer.onOutcome?.(outcome);
+    };
+    const accepted = this.#scheduler.addData({ bytes, peer, protect: peer.keyed, done }, peer);
     this.pump();
     return accepted;
   }
@@ -79,7 +82,7 @@ export class Transmitter {
   /** A frame without a body, which says "I am here" or "I am going to sleep". */
   sendNull(peer: Peer, { flags = 0, provoked = false } = {}): Promise<TxOutcome> {
     const bytes = this.#dataFrame(peer, peer.bssid, DataSubtype.noData, flags, []);
-    return this.#sendControl(bytes, false, { provoked });
+    return this.#sendControl(bytes, false, { peer, provoked, evenAsleep: true });
   }
 
   /** Never rejects. */
@@ -147,10 +150,11 @@ export class Transmitter {
     return new Promise((resolve) => {
       const done = (outcome: TxOutcome): void => {
         if (outcome !== 'sent') this.#options.onFailure(outcome);
+        handling.peer?.onOutcome?.(outcome);
         resolve(outcome);
       };
       if (this.#radioDown) return done('radio-down');
-      this.#scheduler.addControl({ bytes, protect, done }, handling);
+      this.#scheduler.addControl({ bytes, peer: handling.peer, protect, done }, handling);
       this.pump();
     });
   }

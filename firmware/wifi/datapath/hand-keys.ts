@@ -1,0 +1,73 @@
+/** Keys that the user sets on an open network. They belong to the interface, and not to an association. */
+import type { KeyUpdate } from '../../../crypto/driver/update-lock.ts';
+import type { Key } from '../../../crypto/keys/key.ts';
+import type { Vap } from '../../../crypto/vap.ts';
+import type { Role } from '../../../hal/radio.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+
+const DATA_KEY_INDEXES = [0, 1, 2, 3];
+
+export class HandKeys {
+  readonly #vap: Vap;
+  readonly #role: Role;
+  #lostOne = false;
+
+  constructor(vap: Vap, role: Role) {
+    this.#vap = vap;
+    this.#role = role;
+  }
+
+  /** Whether data to and from `peer` must be protected. */
+  coverUnicast(peer: MacAddress): boolean {
+    if (this.holdKeyFor(peer) || this.#lostOne) return true;
+    // Anyone can send a station away and offer the same name under another address.
+    return this.#role === 'station' && this.#vap.listKeys().some((key) => key.peer !== undefined);
+  }
+
+  /** Whether group-addressed data must be. */
+  coverGroup(): boolean {
+    return this.#lostOne || this.#anyKey(undefined, () => true);
+  }
+
+  /** A key of the peer's own, or one that all share as under WEP. */
+  holdKeyFor(peer: MacAddress): boolean {
+    return this.#anyKey(peer, () => true) || this.#anyKey(undefined, (key) => !key.config.group);
+  }
+
+  /** False for an open access point that a station could join, but exchange no data with. */
+  canServe(accessPoint: MacAddress): boolean {
+    return this.holdKeyFor(accessPoint) || !this.coverUnicast(accessPoint);
+  }
+
+  /** An update expired and took a key that the user did not delete. No plaintext until `reset`. */
+  noteLoss(): void {
+    this.#lostOne = true;
+  }
+
+  reset(): void {
+    this.#lostOne = false;
+  }
+
+  /**
+   * Call it as a station starts to join. It returns the way to delete that association's keys,
+   * which spares all on an open network, and on any other those that were there before.
+   */
+  beginAssociation(open: boolean): (update: KeyUpdate) => Promise<void> {
+    const vap = this.#vap;
+    const spared = new Set(vap.listKeys().map(({ generation }) => generation));
+    return async (update) => {
+      if (open) return;
+      const keys = vap.listKeys();
+      const own = keys.filter(({ generation }) => !spared.has(generation));
+      if (own.length === keys.length) return vap.deleteAllKeys(update);
+      for (const { index, peer } of own) await vap.deleteKey(vap.getKey(index, peer)!, update);
+    };
+  }
+
+  #anyKey(peer: MacAddress | undefined, counts: (key: Key) => boolean): boolean {
+    return DATA_KEY_INDEXES.some((index) => {
+      const key = this.#vap.getKey(index, peer);
+      return key !== undefined && key.generation !== 0 && counts(key);
+    });
+  }
+}
