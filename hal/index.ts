@@ -3,6 +3,8 @@
 export { LinkRadio, type LinkRadioOptions } from './link/link-radio.ts';
 export type { Transport, TransportListener } from './link/transport.ts';
 export type {
+  AirFrame,
+  LastReset,
   Radio,
   RadioEvents,
   RadioInfo,

@@ -6,6 +6,15 @@ import type { Rate } from '../wire/rates.ts';
 
 export type Role = 'station' | 'access-point';
 
+export type ResetReason =
+  'unknown' | 'power-on' | 'external' | 'software' | 'crash' | 'watchdog' | 'brownout';
+
+export interface LastReset {
+  readonly reason: ResetReason;
+  /** The call that failed, or that the reset interrupted. Safe to print. */
+  readonly fault?: string | undefined;
+}
+
 /** A radio's identity and limits. The runtime keeps to them. */
 export interface RadioInfo {
   /** The only transmitter address that the radio sends under. */
@@ -22,6 +31,8 @@ export interface RadioInfo {
   readonly channels: readonly number[];
   /** The rates that a frame may ask for. Absent if the radio sends at a rate of its own. */
   readonly rates?: readonly Rate[] | undefined;
+  /** Why it last started. Absent if it does not say. */
+  readonly lastReset?: LastReset | undefined;
 }
 
 export interface RadioSettings {
@@ -56,7 +67,7 @@ export type TxStatus =
   | 'no-ack'
   /** Not sent: the slot is empty, or holds another generation. */
   | 'stale-key'
-  /** Not sent: too long, malformed, or not from the radio's own address. */
+  /** Not sent: too long, malformed, at a rate that the radio lacks, or not from its address. */
   | 'refused'
   /** Unknown: the link lost the frame or its status, or the radio reset, went away or closed. */
   | 'lost';

@@ -1,23 +1,26 @@
 /** The bodies of TRANSMIT, RECEIVE and STATUS. A decoder gives undefined for a malformed one. */
-import type { RxOffload, TxFrame } from '../../crypto/driver/hooks.ts';
-import type { ReceivedFrame, TxStatus } from '../radio.ts';
+import type { RxOffload } from '../../crypto/driver/hooks.ts';
+import type { AirFrame, ReceivedFrame, TxStatus } from '../radio.ts';
 
-const TxFlag = { offload: 1, addMichael: 2 } as const;
+const TxFlag = { offload: 1, addMichael: 2, rate: 4 } as const;
 const Mark = { decrypted: 1, ivStripped: 2, pn: 4, pnChecked: 8, micStripped: 16 } as const;
 const MICHAEL_SHIFT = 5;
 const MICHAEL = [undefined, 'verified', 'stripped', 'failed'] as const;
 const TX_STATUSES: readonly TxStatus[] = ['sent', 'no-ack', 'stale-key', 'refused', 'lost'];
 const TRANSMIT_FIELDS = 8;
 const RECEIVE_FIELDS = 10;
+const RATE_FIELDS = 2;
 const PN_LENGTH = 6;
 
-export function encodeTransmit({ bytes, offload }: TxFrame): Uint8Array[] {
+export function encodeTransmit({ bytes, offload, rate, tries }: AirFrame): Uint8Array[] {
   const fields = Buffer.allocUnsafe(TRANSMIT_FIELDS);
   fields[0] = (offload ? TxFlag.offload : 0) | (offload?.addMichael ? TxFlag.addMichael : 0);
   fields.writeUInt8(offload?.slot ?? 0, 1);
   fields.writeUInt32LE(offload?.generation ?? 0, 2);
   fields.writeUInt16LE(bytes.length, 6);
-  return [fields, bytes];
+  if (rate === undefined && tries === undefined) return [fields, bytes];
+  fields[0] |= TxFlag.rate;
+  return [fields, bytes, Uint8Array.of(rate ?? 0, tries ?? 0)];
 }
 
 /** The frame after `fields` bytes, of which the last two give its length. */
@@ -27,12 +30,24 @@ function frameAfter(body: Buffer, fields: number): Buffer | undefined {
   return end <= body.length ? body.subarray(fields, end) : undefined;
 }
 
-export function decodeTransmit(body: Buffer): (TxFrame & { bytes: Buffer }) | undefined {
+export function decodeTransmit(body: Buffer): (AirFrame & { bytes: Buffer }) | undefined {
   const bytes = frameAfter(body, TRANSMIT_FIELDS);
   if (!bytes) return undefined;
-  if (!(body[0]! & TxFlag.offload)) return { bytes };
-  const addMichael = (body[0]! & TxFlag.addMichael) !== 0;
-  return { bytes, offload: { slot: body[1]!, generation: body.readUInt32LE(2), addMichael } };
+  const flags = body[0]!;
+  const frame: { -readonly [Field in keyof AirFrame]: AirFrame[Field] } & { bytes: Buffer } = {
+    bytes,
+  };
+  if (flags & TxFlag.offload) {
+    const addMichael = (flags & TxFlag.addMichael) !== 0;
+    frame.offload = { slot: body[1]!, generation: body.readUInt32LE(2), addMichael };
+  }
+  if (flags & TxFlag.rate) {
+    const at = TRANSMIT_FIELDS + bytes.length;
+    if (body.length < at + RATE_FIELDS) return undefined;
+    frame.rate = body[at] || undefined;
+    frame.tries = body[at + 1] || undefined;
+  }
+  return frame;
 }
 
 function marksOf(offload: RxOffload): number {

@@ -1,8 +1,10 @@
 /** The body of INFO: who a module is and what it can do. */
 import type { CipherCapability, CryptoCapabilities } from '../../crypto/driver/hooks.ts';
 import { readMac, writeMac } from '../../wire/mac.ts';
+import { ALL_RATES } from '../../wire/rates.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { RadioInfo, Role } from '../radio.ts';
+import { decodeLastReset, encodeLastReset } from './boot.ts';
 import { cipherName, cipherNumber, decodeWork, encodeWork } from './ciphers.ts';
 
 export interface ModuleInfo {
@@ -13,12 +15,15 @@ export interface ModuleInfo {
   readonly outputBuffer: number;
   readonly radio: RadioInfo;
   readonly capabilities: CryptoCapabilities;
+  /** It answers only to say why: `radio.lastReset` has that. */
+  readonly radioFailed?: boolean | undefined;
 }
 
 export const MAX_WINDOW = 64;
 export const MIN_FRAME_LIMIT = 256;
 const FIXED_LENGTH = 24;
 const QOS = 1;
+const RADIO_FAILED = 8;
 const ROLE_BITS: Readonly<Record<Role, number>> = { station: 2, 'access-point': 4 };
 
 export function encodeInfo(info: ModuleInfo): Uint8Array[] {
@@ -29,6 +34,7 @@ export function encodeInfo(info: ModuleInfo): Uint8Array[] {
   fixed.writeUInt32LE(info.nextSession, 5);
   writeMac(fixed, 9, radio.address);
   fixed[15] = radio.roles.reduce((bits, role) => bits | ROLE_BITS[role], radio.qos ? QOS : 0);
+  if (info.radioFailed) fixed[15] |= RADIO_FAILED;
   fixed[16] = radio.keySlots;
   fixed[17] = info.window;
   fixed.writeUInt16LE(radio.maxFrameLength, 18);
@@ -38,7 +44,10 @@ export function encodeInfo(info: ModuleInfo): Uint8Array[] {
   );
   const firmware = Buffer.from(radio.firmware);
   const lists = [radio.channels.length, ...radio.channels, ciphers.length / 2, ...ciphers];
-  return [fixed, Buffer.from([...lists, firmware.length]), firmware];
+  const parts = [fixed, Buffer.from([...lists, firmware.length]), firmware];
+  if (!radio.rates && !radio.lastReset) return parts;
+  const rates = radio.rates ?? [];
+  return [...parts, Buffer.from([rates.length, ...rates]), encodeLastReset(radio.lastReset)];
 }
 
 /** Undefined if it is cut short, or states a limit that the protocol does not allow. */
@@ -51,6 +60,12 @@ export function decodeInfo(body: Buffer): ModuleInfo | undefined {
   };
   const [channels, ciphers, firmware] = [list(1), list(2), list(1)];
   if (at > body.length) return undefined;
+  // A module may end its INFO before either of these.
+  const offered = list(1);
+  const rates = at > body.length ? [] : ALL_RATES.filter((rate) => offered.includes(rate));
+  const reason = body[at++] ?? 0;
+  const fault = list(1);
+  const lastReset = at > body.length ? undefined : decodeLastReset(reason, fault);
 
   const features = body[15]!;
   const window = body[17]!;
@@ -68,6 +83,7 @@ export function decodeInfo(body: Buffer): ModuleInfo | undefined {
     window,
     outputBuffer: body.readUInt32LE(20),
     capabilities,
+    ...((features & RADIO_FAILED) !== 0 && { radioFailed: true }),
     radio: {
       address: readMac(body, 9),
       firmware: escapeText(firmware.toString()),
@@ -76,6 +92,8 @@ export function decodeInfo(body: Buffer): ModuleInfo | undefined {
       qos: (features & QOS) !== 0,
       roles: (Object.keys(ROLE_BITS) as Role[]).filter((role) => features & ROLE_BITS[role]),
       channels: [...channels],
+      ...(rates.length > 0 && { rates }),
+      ...(lastReset && { lastReset }),
     },
   };
 }

@@ -5,7 +5,7 @@ import { type RandomSource, systemRandom } from '../../base/random.ts';
 import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
 import type { ModuleControl } from '../lines.ts';
-import type { Radio, RadioEvents, RadioInfo, RadioSettings, TxStatus } from '../radio.ts';
+import type { AirFrame, Radio, RadioEvents, RadioInfo, RadioSettings, TxStatus } from '../radio.ts';
 import { canDo } from './ciphers.ts';
 import {
   decodeCounters,
@@ -103,13 +103,15 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     this.#settings = bytes;
   }
 
-  transmit(frame: TxFrame, done: (status: TxStatus) => void): void {
+  transmit(frame: AirFrame, done: (status: TxStatus) => void): void {
     const session = this.#supervisor?.session;
     if (!session?.room) throw new WavekeyError('no-room', 'the radio has no room for a frame');
     if (frame.offload) {
       checkInteger('slot', frame.offload.slot, 0, 255);
       checkInteger('generation', frame.offload.generation, 1, 2 ** 32 - 1);
     }
+    if (frame.rate !== undefined) checkInteger('rate', frame.rate, 1, 255);
+    if (frame.tries !== undefined) checkInteger('tries', frame.tries, 1, 255);
     session.transmit(frame, done);
   }
 

@@ -1,10 +1,9 @@
 /** The host's side of one session: commands, the transmit window and received frames. */
-import type { TxFrame } from '../../crypto/driver/hooks.ts';
 import type { Timer } from '../../base/clock.ts';
 import type { RandomSource } from '../../base/random.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import { wipe } from '../../base/secret.ts';
-import type { ReceivedFrame, TxStatus } from '../radio.ts';
+import type { AirFrame, ReceivedFrame, TxStatus } from '../radio.ts';
 import { commandError, Result } from './commands.ts';
 import { type Connection, RETRY_MS } from './connection.ts';
 import { decodeReceive, decodeStatus, encodeTransmit } from './frames.ts';
@@ -83,10 +82,8 @@ export class Session {
     return reply;
   }
 
-  transmit(frame: TxFrame, done: (status: TxStatus) => void): void {
-    // The module would take an overlong frame for line noise; an empty one is refused in its turn.
-    const fits = frame.bytes.length <= this.module.radio.maxFrameLength;
-    const parts = encodeTransmit(fits ? frame : { bytes: new Uint8Array() });
+  transmit(frame: AirFrame, done: (status: TxStatus) => void): void {
+    const parts = encodeTransmit(this.#withinLimits(frame));
     this.#window.add(done);
     this.#connection.counters.framesOut++;
     this.#connection.send(encodePacket(Message.transmit, this.#id, this.#window.last, ...parts));
@@ -109,6 +106,13 @@ export class Session {
   /** Has a new session opened in place of this one, which wipes every slot. */
   restart(): void {
     this.#fail(restarted());
+  }
+
+  #withinLimits(frame: AirFrame): AirFrame {
+    const { maxFrameLength, rates } = this.module.radio;
+    // The module would take an overlong frame for line noise; an empty one is refused in its turn.
+    if (frame.bytes.length > maxFrameLength) return { bytes: new Uint8Array() };
+    return rates ? frame : { bytes: frame.bytes, offload: frame.offload };
   }
 
   #fail(cause: Error): void {

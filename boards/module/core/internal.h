@@ -18,7 +18,7 @@ enum {
 };
 
 enum { WK_WORK_ENCRYPT = 1, WK_WORK_DECRYPT = 2, WK_WORK_BOTH = 3 };
-enum { WK_REQUEST_OFFLOAD = 1, WK_REQUEST_MICHAEL = 2 };
+enum { WK_REQUEST_OFFLOAD = 1, WK_REQUEST_MICHAEL = 2, WK_REQUEST_RATE = 4 };
 /* The fields ahead of the frame in a TRANSMIT and in a RECEIVE body. */
 enum { WK_REQUEST_FIELDS = 8, WK_RECEIVE_FIELDS = 10 };
 

@@ -16,6 +16,8 @@
 
 enum { WK_FEATURE_QOS = 1, WK_FEATURE_STATION = 2, WK_FEATURE_ACCESS_POINT = 4 };
 
+enum { WK_RATE_HT = 0x80 };
+
 /* The results of a command. */
 typedef enum { WK_OK, WK_UNSUPPORTED, WK_INVALID, WK_FAILED, WK_STALE_KEY } wk_result;
 
@@ -59,6 +61,14 @@ typedef struct {
     uint16_t max_frame_length; /* 256 to WK_MAX_FRAME */
     const uint8_t *channels;
     uint8_t channel_count;
+    /* The rates that a frame may ask for: 500 kbit/s units, or WK_RATE_HT plus an MCS. Optional. */
+    const uint8_t *rates;
+    uint8_t rate_count;
+    /*
+     * With `rates`: sets the rate and the most tries of the next `send`; 0 leaves either to the
+     * port. False means "not until the radio has sent what it holds", and the core asks again.
+     */
+    bool (*select_rate)(uint8_t rate, uint8_t tries);
     const char *firmware; /* up to 255 bytes */
     uint8_t *output;      /* WK_MIN_OUTPUT bytes or more */
     size_t output_size;
@@ -80,6 +90,7 @@ typedef struct {
     uint8_t slot;
     uint32_t generation;
     uint16_t length;
+    uint8_t rate, tries; /* 0 for the port's own */
 } wk_request;
 
 typedef struct {

@@ -24,7 +24,7 @@ static void send_no_session(wk_module *module, uint32_t refused)
 static void send_info(wk_module *module, uint32_t nonce)
 {
     const wk_config *config = &module->config;
-    uint8_t body[INFO_FIELDS + 1 + UINT8_MAX + 1 + 2 * WK_SUITES + 1] = {VERSION};
+    uint8_t body[INFO_FIELDS + 1 + UINT8_MAX + 1 + 2 * WK_SUITES + 2 * (1 + UINT8_MAX)] = {VERSION};
     wk_put32(body + 1, config->boot_id);
     wk_put32(body + 5, module->next_session);
     memcpy(body + 9, config->address, WK_ADDRESS_LENGTH);
@@ -45,9 +45,14 @@ static void send_info(wk_module *module, uint32_t nonce)
     }
     size_t name_length = strlen(config->firmware);
     *at++ = (uint8_t)name_length;
+    memcpy(at, config->firmware, name_length);
+    at += name_length;
+    *at++ = config->rate_count;
+    for (size_t i = 0; i < config->rate_count; i++)
+        *at++ = config->rates[i];
 
     const wk_packet packet = {WK_INFO, 0, nonce, body, (size_t)(at - body)};
-    wk_encode(&module->output, &packet, (const uint8_t *)config->firmware, name_length, 0);
+    wk_encode(&module->output, &packet, NULL, 0, 0);
 }
 
 void wk_close(wk_module *module)

@@ -18,15 +18,34 @@ const uint8_t *wk_parse_request(const uint8_t *body, size_t length, wk_request *
 {
     if (length < WK_REQUEST_FIELDS)
         return NULL;
-    *request = (wk_request){body[0], body[1], wk_get32(body + 2), wk_get16(body + 6)};
-    return length - WK_REQUEST_FIELDS < request->length ? NULL : body + WK_REQUEST_FIELDS;
+    *request = (wk_request){body[0], body[1], wk_get32(body + 2), wk_get16(body + 6), 0, 0};
+    const uint8_t *frame = body + WK_REQUEST_FIELDS;
+    size_t rate_fields = request->flags & WK_REQUEST_RATE ? 2 : 0;
+    if (length - WK_REQUEST_FIELDS < request->length + rate_fields)
+        return NULL;
+    if (rate_fields > 0) {
+        request->rate = frame[request->length];
+        request->tries = frame[request->length + 1];
+    }
+    return frame;
+}
+
+static bool has_rate(const wk_config *config, uint8_t rate)
+{
+    return rate == 0 || config->rate_count == 0 || memchr(config->rates, rate, config->rate_count);
+}
+
+static bool radio_takes(const wk_config *config, const wk_request *request)
+{
+    return config->radio.ready() &&
+           (config->rate_count == 0 || config->select_rate(request->rate, request->tries));
 }
 
 static bool may_send(const wk_module *module, const wk_request *request, const uint8_t *frame)
 {
     const wk_config *config = &module->config;
     return module->session.configured && request->length <= config->max_frame_length &&
-           wk_header_length(frame, request->length) > 0 &&
+           wk_header_length(frame, request->length) > 0 && has_rate(config, request->rate) &&
            wk_same_address(frame + WK_ADDRESS_2, config->address) &&
            (!wk_is_qos_data(frame) || (config->features & WK_FEATURE_QOS));
 }
@@ -76,7 +95,7 @@ static void feed_radio(wk_module *module, uint32_t now)
         }
         if (now - entry->since >= WK_RADIO_TIMEOUT_MS)
             settle(entry, WK_TX_LOST);
-        else if (module->config.radio.ready())
+        else if (radio_takes(&module->config, &entry->request))
             hand_over(module, entry);
         else
             return;
