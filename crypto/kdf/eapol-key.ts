@@ -15,11 +15,13 @@ const WRAP_IV = Buffer.alloc(WRAP_BLOCK, 0xa6);
 
 const wrapCipher = (kek: Uint8Array): string => `id-aes${8 * kek.length}-wrap`;
 
-function computeMic(suite: KeySuite, kck: Uint8Array, frame: Buffer): Buffer {
-  const blank = Buffer.from(frame).fill(0, MIC_OFFSET, MIC_OFFSET + suite.micLength);
-  const mic = suite.mic === 'aes-cmac' ? aesCmac(kck, blank) : hmac(suite.mic, kck, blank);
+export function micOf(suite: KeySuite, kck: Uint8Array, bytes: Buffer): Buffer {
+  const mic = suite.mic === 'aes-cmac' ? aesCmac(kck, bytes) : hmac(suite.mic, kck, bytes);
   return mic.subarray(0, suite.micLength);
 }
+
+const computeMic = (suite: KeySuite, kck: Uint8Array, frame: Buffer): Buffer =>
+  micOf(suite, kck, Buffer.from(frame).fill(0, MIC_OFFSET, MIC_OFFSET + suite.micLength));
 
 /** Writes the MIC into `frame`, and returns it. */
 export function signEapolKey(suite: KeySuite, kck: Uint8Array, frame: Buffer): Buffer {
@@ -60,7 +62,11 @@ export function decryptKeyData(
   kek: Uint8Array,
   { iv, data }: Pick<EapolKey, 'iv' | 'data'>,
 ): Buffer | undefined {
-  if (suite.keyWrap === 'rc4') return applyRc4(kek, iv, data);
+  return suite.keyWrap === 'rc4' ? applyRc4(kek, iv, data) : unwrapKey(kek, data);
+}
+
+/** AES key wrap (RFC 3394). The caller wipes the result. */
+export function unwrapKey(kek: Uint8Array, data: Uint8Array): Buffer | undefined {
   if (data.length < 3 * WRAP_BLOCK || data.length % WRAP_BLOCK !== 0) return undefined;
   try {
     return createDecipheriv(wrapCipher(kek), kek, WRAP_IV).update(data);

@@ -1,7 +1,8 @@
 /** The pairwise key hierarchy (IEEE 802.11-2020, 12.7.1.3). */
 import { type MacAddress, macBytes } from '../../wire/mac.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
-import { kdf, prf } from './prf.ts';
+import { PMKID_LENGTH } from '../../wire/rsn.ts';
+import { hmac, kdf, prf } from './prf.ts';
 import type { KeySuite } from './suites.ts';
 
 export interface Ptk {
@@ -35,17 +36,32 @@ export function derivePtk(
     ...ascending(macBytes(inputs.authenticator), macBytes(inputs.supplicant)),
     ...ascending(inputs.anonce, inputs.snonce),
   ]);
-  const tkOffset = suite.micLength + suite.kekLength;
-  const bytes =
+  const length = suite.micLength + suite.kekLength + tkLength;
+  return splitPtk(
+    suite,
     suite.derivation === 'sha1'
-      ? prf(pmk, LABEL, context, tkOffset + tkLength)
-      : kdf(suite.derivation, pmk, LABEL, context, tkOffset + tkLength);
-  return {
-    kck: bytes.subarray(0, suite.micLength),
-    kek: bytes.subarray(suite.micLength, tkOffset),
-    tk: bytes.subarray(tkOffset),
-  };
+      ? prf(pmk, LABEL, context, length)
+      : kdf(suite.derivation, pmk, LABEL, context, length),
+  );
 }
+
+export const splitPtk = ({ micLength, kekLength }: KeySuite, bytes: Buffer): Ptk => ({
+  kck: bytes.subarray(0, micLength),
+  kek: bytes.subarray(micLength, micLength + kekLength),
+  tk: bytes.subarray(micLength + kekLength),
+});
+
+/** The name of a PMK that an EAP method gave. SAE and OWE name their own. */
+export const derivePmkid = (
+  suite: KeySuite,
+  pmk: Uint8Array,
+  authenticator: MacAddress,
+  supplicant: MacAddress,
+): Buffer =>
+  hmac(suite.derivation, pmk, 'PMK Name', macBytes(authenticator), macBytes(supplicant)).subarray(
+    0,
+    PMKID_LENGTH,
+  );
 
 export function wipePtk(ptk: Ptk | undefined): void {
   wipe(ptk?.kck, ptk?.kek, ptk?.tk);

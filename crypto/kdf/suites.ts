@@ -25,13 +25,25 @@ const LONG = { descriptorVersion: 0, kekLength: 32, keyWrap: 'aes' } as const;
 const SUITES: readonly KeySuite[] = [
   { ...LEGACY, descriptorVersion: 1, mic: 'md5', keyWrap: 'rc4' },
   { ...LEGACY, descriptorVersion: 2, mic: 'sha1' },
-  { ...SHA256, akms: ['psk-sha256', '802.1x-sha256'], descriptorVersion: 3, mic: 'aes-cmac' },
-  { ...SHA256, akms: ['sae'], mic: 'aes-cmac' },
+  {
+    ...SHA256,
+    akms: ['psk-sha256', '802.1x-sha256', 'ft-psk', 'ft-802.1x'],
+    descriptorVersion: 3,
+    mic: 'aes-cmac',
+  },
+  { ...SHA256, akms: ['sae', 'ft-sae'], mic: 'aes-cmac' },
   // OWE's groups 19, 20 and 21 give PMKs of 32, 48 and 64 bytes.
-  { ...SHA256, akms: ['owe', 'sae-ext-key', 'suite-b'], mic: 'sha256' },
+  { ...SHA256, akms: ['owe', 'sae-ext-key', 'suite-b', 'ft-sae-ext-key'], mic: 'sha256' },
   {
     ...LONG,
-    akms: ['owe', 'sae-ext-key', 'suite-b-192', '802.1x-sha384'],
+    akms: [
+      'owe',
+      'sae-ext-key',
+      'suite-b-192',
+      '802.1x-sha384',
+      'ft-802.1x-sha384',
+      'ft-sae-ext-key',
+    ],
     pmkLength: 48,
     derivation: 'sha384',
     mic: 'sha384',
@@ -39,7 +51,7 @@ const SUITES: readonly KeySuite[] = [
   },
   {
     ...LONG,
-    akms: ['owe', 'sae-ext-key'],
+    akms: ['owe', 'sae-ext-key', 'ft-sae-ext-key'],
     pmkLength: 64,
     derivation: 'sha512',
     mic: 'sha512',
@@ -47,7 +59,7 @@ const SUITES: readonly KeySuite[] = [
   },
 ];
 
-/** Undefined if the three do not go together, or for an AKM with another hierarchy (FT, FILS). */
+/** Undefined if the three do not go together, or for FILS. With FT, derive keys by ft.ts. */
 export const keySuite = (
   akm: Akm,
   descriptorVersion: number,

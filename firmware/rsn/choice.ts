@@ -94,7 +94,7 @@ function acceptableAkms(profile: NetworkProfile, ciphers: Ciphers): PersonalAkm[
   return ranked.filter((akm) => (akm === 'sae' ? profile.password : profile.psk));
 }
 
-export function chooseSecurity(profile: NetworkProfile, offer: Offer): Choice {
+export function chooseSecurity(profile: NetworkProfile, offer: Offer, _disabled = 0): Choice {
   if (!offer.infrastructure) return cannot('it is an ad hoc or mesh network, not an access point');
   const offered = securityOf(offer);
   if (profile.security === 'open' || profile.security === 'wep') {

@@ -1,7 +1,9 @@
 /** The security that a beacon or a probe response offers. */
 import { HASH_TO_ELEMENT_ONLY, readRates } from '../../wire/bss-elements.ts';
 import { type Element, parseElements } from '../../wire/elements.ts';
+import { findMobilityDomain, type MobilityDomain } from '../../wire/ft.ts';
 import { Capability } from '../../wire/management.ts';
+import { findOweTwin, type OweTwin } from '../../wire/owe.ts';
 import { parseRsn, type Protocol, type RsnElement } from '../../wire/rsn.ts';
 import { DATA_CIPHERS } from '../wifi/options.ts';
 import type { ScanResult } from '../wifi/status.ts';
@@ -20,6 +22,9 @@ export interface Offer {
   readonly hashToElementOnly: boolean;
   readonly rsn: OfferedSuites | undefined;
   readonly wpa: OfferedSuites | undefined;
+  readonly mobilityDomain: MobilityDomain | undefined;
+  /** In OWE's transition mode, the open and the OWE network each name the other. */
+  readonly oweTransition: OweTwin | undefined;
 }
 
 /** The offer keeps no reference to the frame. */
@@ -28,12 +33,15 @@ export function readOffer(capabilities: number, all: readonly Element[]): Offer 
     const elements = readSecurityElements(all, protocol);
     return elements && { elements, parsed: parseRsn(parseElements(elements.rsn)[0]!) };
   };
+  const domain = findMobilityDomain(all);
   return {
     infrastructure: (capabilities & Capability.ess) !== 0,
     privacy: (capabilities & Capability.privacy) !== 0,
     hashToElementOnly: readRates(all).includes(HASH_TO_ELEMENT_ONLY),
     rsn: suites('rsn'),
     wpa: suites('wpa'),
+    mobilityDomain: domain && { id: Buffer.from(domain.id), bytes: Buffer.from(domain.bytes) },
+    oweTransition: findOweTwin(all),
   };
 }
 

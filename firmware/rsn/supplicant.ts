@@ -33,8 +33,12 @@ const WRONG_PASSPHRASE: Failure = {
 const stationCopy = (cipher: string, key: Uint8Array): Buffer =>
   cipher === 'tkip' ? swapMichaelKeys(key) : copySecret(key);
 
+interface SupplicantOptions extends HandshakeOptions {
+  onProven?(): void;
+}
+
 /** Make it when the association succeeds: its deadline starts then. */
-export class Supplicant extends Handshake<HandshakeOptions> {
+export class Supplicant extends Handshake<SupplicantOptions> {
   readonly #deadline: Timer;
   /** Hashes of the group keys installed so far, oldest first. */
   readonly #groupKeysSeen: string[] = [];
@@ -45,7 +49,7 @@ export class Supplicant extends Handshake<HandshakeOptions> {
   #requestCounter = 0n;
   #authorized = false;
 
-  constructor(options: HandshakeOptions) {
+  constructor(options: SupplicantOptions) {
     super(options, EAPOL_VERSION);
     this.#deadline = options.clock.after(DEADLINE_MS, () => this.fail(this.diagnose() ?? TIMEOUT));
   }
@@ -117,6 +121,7 @@ export class Supplicant extends Handshake<HandshakeOptions> {
     const tk = stationCopy(this.options.agreement.pairwiseCipher, ptk.tk);
     wipe(ptk.tk);
 
+    if (fresh && !this.pairwiseKey) this.options.onProven?.();
     this.changeKeys(
       async (update) => {
         const isRekey = this.pairwiseKey !== undefined;

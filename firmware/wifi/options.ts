@@ -80,7 +80,19 @@ export interface InterfaceOptions {
   readonly random?: RandomSource | undefined;
 }
 
+/**
+ * Where a station keeps, by SSID, the bits of the Transition Disable indications that it has had.
+ * Both calls are synchronous and must not throw.
+ */
+export interface TransitionDisableStore {
+  /** Zero if there are none. It is asked before each join. */
+  get(ssid: Buffer): number;
+  set(ssid: Buffer, bits: number): void;
+}
+
 export interface StationOptions extends InterfaceOptions {
+  /** Default: in memory, for as long as the `Station` lives. */
+  readonly transitionDisable?: TransitionDisableStore | undefined;
   /** In order of priority. May be empty, for a station that only scans. */
   readonly networks: readonly NetworkOptions[];
   /** The channels to scan. Default: all of the radio's. */

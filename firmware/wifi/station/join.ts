@@ -21,7 +21,7 @@ import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 import type { Candidate } from './candidates.ts';
-import type { Association } from './link-security.ts';
+import type { Association, JoinContext } from './link-security.ts';
 
 const RETRY_MS = 400;
 const MAX_SENDS = 5;
@@ -33,6 +33,8 @@ interface JoinEvents {
   /** Called from the receive path, since message 1 can be the very next frame. `pmk` is lent. */
   onAssociated?(aid: number, pmk: Buffer | undefined): void;
   onJoined?(association: Association): void;
+  onProven?(): void;
+  onComeback?(delayMs: number): void;
   onFailed(error: WavekeyError): void;
 }
 
@@ -48,7 +50,13 @@ export class Join {
   #saePmk: Buffer | undefined;
   #comebacks = 0;
 
-  constructor(stack: Stack, candidate: Candidate, qos: boolean, events: JoinEvents) {
+  constructor(
+    stack: Stack,
+    candidate: Candidate,
+    qos: boolean,
+    events: JoinEvents,
+    _context?: JoinContext,
+  ) {
     this.#stack = stack;
     this.#candidate = candidate;
     this.#qos = qos;
@@ -61,6 +69,7 @@ export class Join {
     const { vap, clock, random, address } = this.#stack;
     const sae = agreement?.akm === 'sae' ? await loadSae() : undefined;
     if (profile.wepKey && this.#state === 'idle') {
+      this.#events.onProven?.();
       await vap.installKey({ cipher: 'wep', index: profile.wepKeyIndex }, profile.wepKey);
     }
     if (this.#state !== 'idle') return;

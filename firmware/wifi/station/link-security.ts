@@ -1,6 +1,8 @@
 /** The keys of one association of a station: where its PMK comes from, and its handshakes. */
 import type { Element } from '../../../wire/elements.ts';
 import type { Failure } from '../../rsn/failure.ts';
+import type { SecurityMemory } from '../../rsn/memory.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
 import { Supplicant } from '../../rsn/supplicant.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { Stack } from '../stack.ts';
@@ -14,7 +16,16 @@ export interface Association {
   readonly pmk: Buffer | undefined;
 }
 
+/** What an attempt to join knows of earlier ones. */
+export interface JoinContext {
+  readonly memory: SecurityMemory;
+  /** In a roam within one network, the access point that we are leaving. */
+  readonly previous?: { readonly bssid: MacAddress } | undefined;
+}
+
 interface LinkSecurityEvents {
+  /** Once, when the access point has proved the key, and before any key is installed. */
+  onProven?(): void;
   /** Once, when data may pass. On a network without a handshake, that is within `start`. */
   onAuthorized(): void;
   onFailed(failure: Failure): void;
@@ -27,7 +38,13 @@ export class LinkSecurity {
   readonly #events: LinkSecurityEvents;
   #supplicant: Supplicant | undefined;
 
-  constructor(stack: Stack, candidate: Candidate, peer: Peer, events: LinkSecurityEvents) {
+  constructor(
+    stack: Stack,
+    candidate: Candidate,
+    peer: Peer,
+    events: LinkSecurityEvents,
+    _context?: JoinContext,
+  ) {
     this.#stack = stack;
     this.#candidate = candidate;
     this.#peer = peer;
@@ -38,6 +55,7 @@ export class LinkSecurity {
     const { vap, clock, random, address, transmitter } = this.#stack;
     const { agreement } = this.#candidate;
     const peer = this.#peer;
+    if (!agreement && !this.#candidate.profile.wepKey) this.#events.onProven?.();
     if (!agreement) return this.#events.onAuthorized();
     this.#supplicant = new Supplicant({
       vap,
@@ -48,6 +66,7 @@ export class LinkSecurity {
       agreement,
       pmk: pmk!,
       sendEapol: (body, protect) => transmitter.sendEapol(peer, body, protect),
+      onProven: () => this.#events.onProven?.(),
       onAuthorized: () => this.#events.onAuthorized(),
       onRekeyed: (kind) => this.#stack.notice('rekey', 'info', `new ${kind} key`, peer.address),
       onFailed: (failure) => this.#events.onFailed(failure),
@@ -59,7 +78,7 @@ export class LinkSecurity {
   }
 
   /** Explains why the access point sent us away with `reason`, if the keys do. Ask before `close`. */
-  sentAway(_reason: number): Failure | undefined {
+  diagnose(_reason: number): Failure | undefined {
     return this.#supplicant?.diagnose();
   }
 
