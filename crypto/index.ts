@@ -2,16 +2,19 @@
 /** `wavekey/crypto`: the framework of ieee80211_crypto(9), on its own. */
 export type {
   Cipher,
+  CipherEvents,
   DataCipherState,
   DataCipherTemplate,
   IntegrityCipherState,
   IntegrityCipherTemplate,
 } from './ciphers/template.ts';
+export { ccmpNonce, frameAad, gcmpNonce } from './ciphers/aead-frame.ts';
 export { CryptoDevice, type CryptoDeviceOptions } from './device.ts';
 export type {
   CipherCapability,
   CryptoCapabilities,
   CryptoDriver,
+  CryptoHost,
   DriverKey,
   RxFrame,
   RxOffload,

@@ -4,11 +4,12 @@ import { headerLength, isGroupAddressed, receiver, transmitter } from '../wire/h
 import type { MacAddress } from '../wire/mac.ts';
 import { Counters } from '../base/counters.ts';
 import { decap, demic } from './frames/decap.ts';
-import type { CryptoDevice } from './device.ts';
+import type { CipherEvents } from './ciphers/template.ts';
+import type { DeviceCore } from './device-core.ts';
 import type { RxFrame } from './driver/hooks.ts';
 import { encap, enmic } from './frames/encap.ts';
 import { WavekeyError } from '../base/errors.ts';
-import type { FrameContext, WorkCounters } from './frames/context.ts';
+import { counterOf, type FrameContext, type WorkCounters } from './frames/context.ts';
 import { KeyLifecycle } from './keys/lifecycle.ts';
 import { checkSpec, checkStationAddress } from './keys/spec.ts';
 import { KeyTable } from './keys/table.ts';
@@ -45,7 +46,12 @@ export interface ReplayFailure extends FrameEvent {
 export interface VapEvents {
   replay: [failure: ReplayFailure];
   michaelFailure: [failure: MichaelFailure];
+  /** Once for each generation: the key has used three quarters of its packet numbers. */
+  rekeyDue: [key: Key];
 }
+
+/** A `CryptoDevice`, which this file cannot name without importing its own maker. */
+type Device = DeviceCore & { createVap(address: MacAddress): Vap };
 
 function describeFrame(frame: Uint8Array, keyIndex: number): FrameEvent {
   if (headerLength(frame) === undefined) {
@@ -62,7 +68,7 @@ function describeFrame(frame: Uint8Array, keyIndex: number): FrameEvent {
  * Frame operations never await, and never write to the bytes that they are given.
  */
 export class Vap extends EventEmitter<VapEvents> {
-  readonly device: CryptoDevice;
+  readonly device: Device;
   readonly address: MacAddress;
   readonly drops = new Counters<DropReason>();
   /** While true, TKIP frames are dropped in both directions (802.11-2020, 12.5.2.4). */
@@ -72,11 +78,14 @@ export class Vap extends EventEmitter<VapEvents> {
   readonly #context: FrameContext;
 
   /** @internal */
-  constructor(device: CryptoDevice, address: MacAddress) {
+  constructor(device: Device, address: MacAddress) {
     super();
     this.device = device;
     this.address = checkStationAddress(address);
-    this.#keys = new KeyLifecycle(device, this.#table, this.address);
+    this.#keys = new KeyLifecycle(device, this.#table, this.address, (key, generation) =>
+      this.#eventsOf(key, generation),
+    );
+    device.host?.addVap(this.address, this.#table);
     this.#context = {
       table: this.#table,
       work: { softwareEncrypt: 0, softwareDecrypt: 0, hardwareEncrypt: 0, hardwareDecrypt: 0 },
@@ -86,6 +95,11 @@ export class Vap extends EventEmitter<VapEvents> {
       },
       haltedByCountermeasures: (key) => this.countermeasures && key.cipher.name === 'tkip',
       requiresSlot: (key) => device.placement.requiresSlot(key),
+      onTraffic: (key, work) => device.balancer.count(key, work),
+      // A key that changed places would meet counters that have not seen its frames.
+      onHiddenPn: () => device.balancer.stop(),
+      // Not from inside encap: the listener will want to send.
+      onRekeyDue: (key) => queueMicrotask(() => device.guard(() => this.emit('rekeyDue', key))),
       onReplay: (frame, key, pn, tid) => this.notifyReplayFailure(frame, key, pn, tid),
       onMichaelFailure: (frame, keyIndex) => this.notifyMichaelFailure(frame, keyIndex),
     };
@@ -208,7 +222,7 @@ export class Vap extends EventEmitter<VapEvents> {
     return demic(this.#context, frame, force);
   }
 
-  /** Drivers call this too, for a replay that the hardware found. */
+  /** Raises `replay`. A driver reaches it through its `CryptoHost`, a cipher through its events. */
   notifyReplayFailure(frame: Uint8Array, key: Key, pn: number, tid: number): void {
     if (this.listenerCount('replay') === 0) return;
     const lastPn = key.lastRxPn[tid] ?? 0;
@@ -221,9 +235,23 @@ export class Vap extends EventEmitter<VapEvents> {
     });
   }
 
-  /** Drivers call this too, for a Michael failure that the hardware found. */
+  /** Raises `michaelFailure`, likewise. */
   notifyMichaelFailure(frame: Uint8Array, keyIndex: number): void {
     this.emit('michaelFailure', describeFrame(frame, keyIndex));
+  }
+
+  #eventsOf(key: Key, generation: number): CipherEvents {
+    return {
+      notifyReplayFailure: (frame, pn) => {
+        if (key.generation !== generation) return;
+        this.notifyReplayFailure(frame, key, pn, counterOf(frame, key));
+      },
+      notifyMichaelFailure: (frame) => {
+        if (key.generation !== generation) return;
+        key.michaelFailures++;
+        this.notifyMichaelFailure(frame, key.index);
+      },
+    };
   }
 
   #delete(select: () => Key[], update: KeyUpdate | undefined): Promise<void> {

@@ -2,22 +2,12 @@
 import assert from 'node:assert/strict';
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import { AccessPoint, Station } from 'wavekey';
-import { getCipher, registerCipher } from 'wavekey/crypto';
+import { frameAad, gcmpNonce, getCipher, registerCipher } from 'wavekey/crypto';
 import { Air, FakeClock, MockRadio } from 'wavekey/testing';
 
 // GCMP's cipher header and sizes suit it: 8 bytes with a packet number, and a 16-byte tag.
 const gcmp = /** @type {import('wavekey/crypto').DataCipherTemplate} */ (getCipher('gcmp'));
-
-/**
- * The transmitter's address and the packet number, which the framework never repeats.
- * @param {Buffer} frame
- * @param {number} pn
- */
-function nonce(frame, pn) {
-  const bytes = Buffer.concat([frame.subarray(10, 16)], 12);
-  bytes.writeUIntBE(pn, 6, 6);
-  return bytes;
-}
+const options = { authTagLength: 16 };
 
 registerCipher({
   ...gcmp,
@@ -26,21 +16,14 @@ registerCipher({
   attach: (key) => ({
     encrypt(frame, headerLength, pn) {
       const body = frame.subarray(headerLength + 8, -16);
-      const cipher = createCipheriv('chacha20-poly1305', key, nonce(frame, pn), {
-        authTagLength: 16,
-      });
-      // A cipher for real use would also cover Frame Control, the TID and the fragment number.
-      cipher.setAAD(frame.subarray(4, 22), { plaintextLength: body.length });
-      frame.set(
-        Buffer.concat([cipher.update(body), cipher.final(), cipher.getAuthTag()]),
-        headerLength + 8,
-      );
+      const cipher = createCipheriv('chacha20-poly1305', key, gcmpNonce(frame, pn), options);
+      cipher.setAAD(frameAad(frame), { plaintextLength: body.length });
+      const sealed = Buffer.concat([cipher.update(body), cipher.final(), cipher.getAuthTag()]);
+      frame.set(sealed, headerLength + 8);
     },
     decrypt(frame, headerLength, pn, plaintext) {
-      const cipher = createDecipheriv('chacha20-poly1305', key, nonce(frame, pn), {
-        authTagLength: 16,
-      });
-      cipher.setAAD(frame.subarray(4, 22), { plaintextLength: plaintext.length });
+      const cipher = createDecipheriv('chacha20-poly1305', key, gcmpNonce(frame, pn), options);
+      cipher.setAAD(frameAad(frame), { plaintextLength: plaintext.length });
       cipher.setAuthTag(frame.subarray(-16));
       plaintext.set(cipher.update(frame.subarray(headerLength + 8, -16)));
       try {

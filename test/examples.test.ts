@@ -13,3 +13,12 @@ test('the custom cipher carries traffic', (t) => {
 test('the custom radio carries traffic', (t) => {
   t.is(run('custom-radio.js'), 'received "hi" under ccmp in software\n');
 });
+
+test('the key cache faults in the key of whichever station it sends to', (t) => {
+  t.deepEqual(run('custom-key-cache.js').trim().split('\n'), [
+    'sent to a, b: slots hold a, b',
+    'sent to c: slots hold b, c',
+    'sent to b, a: slots hold a, b',
+    '5 of 5 frames arrived',
+  ]);
+});

@@ -1,5 +1,7 @@
 /** What the framework asks of a driver, and the marks that travel with frames. */
 import type { MacAddress } from '../../wire/mac.ts';
+import type { Key } from '../keys/key.ts';
+import type { KeyUpdate } from './update-lock.ts';
 
 /** What the hardware does for one cipher. */
 export interface CipherCapability {
@@ -45,7 +47,10 @@ export interface TxFrame {
   readonly offload?: TxOffload | undefined;
 }
 
-/** The decrypted-by-hardware mark (net80211's `M_WEP`): the trailer verified under this key. */
+/**
+ * The decrypted-by-hardware mark (net80211's `M_WEP`): the trailer verified under this key. It is
+ * believed only if `keySet` gave that slot that generation to decrypt with.
+ */
 export interface RxOffload {
   readonly slot: number;
   readonly generation: number;
@@ -66,12 +71,47 @@ export interface RxFrame {
 }
 
 /**
+ * What a driver may ask of the framework. A key hook must not wait for `faultIn`, `faultOut` or an
+ * update: it runs inside an update already.
+ */
+export interface CryptoHost {
+  /** The key that has reserved the slot. */
+  keyInSlot(slot: number): Key | undefined;
+  /** The key of a protected frame, sent or received, if the driver could serve that key. */
+  keyForFrame(frame: Uint8Array): Key | undefined;
+  /** As the vap's methods of the same names. */
+  keyUpdateBegin(outer?: KeyUpdate): Promise<KeyUpdate>;
+  keyUpdateEnd(update: KeyUpdate): void;
+  withKeyUpdate<T>(work: (update: KeyUpdate) => T | Promise<T>, outer?: KeyUpdate): Promise<T>;
+  /** Calls `keyAlloc` and `keySet`. False if either refused, or the key has been deleted. */
+  faultIn(key: Key, update?: KeyUpdate): Promise<boolean>;
+  /**
+   * Calls `flush` and `keyDelete`. The key goes on in software, with its counters, and is offered
+   * no slot until `faultIn`, or until it is installed again. Refused under `require`.
+   */
+  faultOut(key: Key, update?: KeyUpdate): Promise<void>;
+  /**
+   * For a frame that the hardware dropped; its MAC header is enough. False, and no event, unless
+   * the frame is that key's and the radio was given the key for that work.
+   */
+  notifyReplayFailure(frame: Uint8Array, key: Key, pn: number): boolean;
+  notifyMichaelFailure(frame: Uint8Array, key: Key): boolean;
+}
+
+/**
  * The hooks of a driver that accelerates ciphers. Key hooks are only called between
  * `keyUpdateBegin` and `keyUpdateEnd`, one at a time. A hook that throws or rejects never fails a
  * key operation under the `auto` policy: the key runs in software.
  */
 export interface CryptoDriver {
   readonly cryptoCapabilities: CryptoCapabilities;
+  /** The driver chooses which keys stay in slots, so traffic alone takes no slot from a key. */
+  readonly managesSlots?: boolean | undefined;
+  /**
+   * Called when a device takes the driver, and again with each `reloadKeys`, as when an interface
+   * starts. Keep the latest. Under the `off` policy it is never called.
+   */
+  cryptoAttach?(host: CryptoHost): void;
   /** Reserves a slot, or gives undefined if none is free. */
   keyAlloc(key: DriverKey): number | undefined | Promise<number | undefined>;
   /**

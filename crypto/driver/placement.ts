@@ -1,7 +1,8 @@
 /** Which keys sit in the radio's slots. Every method that awaits runs under the update lock. */
-import type { CryptoDriver, DriverKey } from './hooks.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import type { Key, SoftwareReason } from '../keys/key.ts';
+import type { DriverKey } from './hooks.ts';
+import { SlotWriter, type SlotWriterOptions } from './slot-writer.ts';
 import type { KeyUpdate } from './update-lock.ts';
 
 export const OFFLOAD_POLICIES = ['auto', 'off', 'require'] as const;
@@ -11,40 +12,58 @@ export const OFFLOAD_POLICIES = ['auto', 'off', 'require'] as const;
  */
 export type OffloadPolicy = (typeof OFFLOAD_POLICIES)[number];
 
-export type DriverFailure = 'alloc-failed' | 'set-failed' | 'delete-failed' | 'flush-failed';
+/** A driver that is slow to refuse must not hold frames up for every key that waits. */
+const REFUSALS_FOR_MS = 1000;
 
-export interface PlacementOptions {
-  readonly driver: CryptoDriver | undefined;
+export interface PlacementOptions extends SlotWriterOptions {
   readonly policy: OffloadPolicy;
-  readonly onFailure: (failure: DriverFailure) => void;
-  /** A key that ran in software now has a slot, or one lost its slot in a reload. */
+  /** A key that ran in software now has a slot, or the other way round. */
   readonly onMove: (key: Key) => void;
-  /** A slot needs clearing, and nobody is about to. */
-  readonly onStraySlot: () => void;
 }
 
 export class Placement {
   readonly #options: PlacementOptions;
+  readonly #slots: SlotWriter;
   readonly #holders = new Set<Key>();
   /** Software keys that could use a slot, longest waiting first. */
   readonly #waiting = new Set<Key>();
-  /** Reserved slots that no key owns any more. */
-  readonly #retired: number[] = [];
-  #unflushed = false;
+  /** The most slots held at once. A refusal does not say whether the radio is full. */
+  #knownSlots = 0;
   #resets = 0;
 
   constructor(options: PlacementOptions) {
     this.#options = options;
+    this.#slots = new SlotWriter(options);
+  }
+
+  get holders(): ReadonlySet<Key> {
+    return this.#holders;
+  }
+
+  /** Whether any key waits for a slot. */
+  get contended(): boolean {
+    return this.#waiting.size > 0;
+  }
+
+  /** Whether a key that may not run in software has lost its slot, and so sends nothing. */
+  get hasStrandedKey(): boolean {
+    return this.#options.policy === 'require' && this.contended;
+  }
+
+  isWaiting(key: Key): boolean {
+    return this.#waiting.has(key);
+  }
+
+  /** Whether it is worth asking the driver again, with no key making way. */
+  mayHaveSlotFor(key: Key): boolean {
+    return (
+      this.#holders.size < Math.max(1, this.#knownSlots) || key.softwareReason === 'install-failed'
+    );
   }
 
   /** BIP is exempt from `require`: it encrypts nothing, and drivers leave it to the host. */
   requiresSlot(key: Key): boolean {
     return this.#options.policy === 'require' && key.cipher.kind === 'data';
-  }
-
-  /** Whether a key that may not run in software has lost its slot, and so sends nothing. */
-  get hasStrandedKey(): boolean {
-    return this.#options.policy === 'require' && this.#waiting.size > 0;
   }
 
   /** Throws if the policy does not let `key` stay where it is. */
@@ -60,55 +79,27 @@ export class Placement {
   async reserve(key: Key, update: KeyUpdate): Promise<void> {
     if (key.slot !== undefined) return;
     const request = this.#describe(key);
-    if (typeof request === 'string') {
-      key.softwareReason = request;
-      this.#waiting.delete(key);
-      return;
-    }
-    let slot: number | undefined;
-    let refusal: SoftwareReason = 'no-free-slot';
-    try {
-      slot = await this.#options.driver!.keyAlloc(request);
-    } catch {
-      this.#options.onFailure('alloc-failed');
-      refusal = 'install-failed';
-    }
-    if (slot !== undefined && update.hold.expired) {
-      this.#retired.push(slot);
-      this.#options.onStraySlot();
-    }
-    update.checkDeadline();
-    if (slot === undefined) {
-      this.#fallBack(key, refusal);
-      return;
-    }
+    key.slotRequest = typeof request === 'string' ? undefined : request;
+    const slot =
+      typeof request === 'string' ? request : await this.#slots.allocate(request, update);
+    if (typeof slot === 'string') return this.#fallBack(key, slot);
     key.slot = slot;
     key.softwareReason = 'loading';
     this.#waiting.delete(key);
     this.#holders.add(key);
+    this.#knownSlots = Math.max(this.#knownSlots, this.#holders.size);
   }
 
   /** Writes the key to its slot, if it has one. Until the radio confirms, software does the work. */
   async load(key: Key, update: KeyUpdate): Promise<void> {
-    this.#noteSent(key);
-    await this.#flush(update);
-    const { slot, material, generation } = key;
-    if (slot === undefined || material === undefined) return;
+    this.#slots.noteSent(key);
+    await this.#slots.flush(update);
+    if (key.slot === undefined || key.material === undefined) return;
     const resets = this.#resets;
     const request = this.#describe(key);
-    let written = false;
-    try {
-      if (typeof request !== 'string') {
-        await this.#options.driver!.keySet(slot, request, generation, material);
-        written = true;
-      }
-    } catch {
-      this.#options.onFailure('set-failed');
-    }
-    update.checkDeadline();
-    if (written) {
+    if (typeof request !== 'string' && (await this.#slots.write(key, request, update))) {
       // After a reset the slot is empty again, and the reload that is waiting will fill it.
-      if (resets === this.#resets) key.slotWork = request as DriverKey;
+      if (resets === this.#resets) key.slotWork = request;
       return;
     }
     this.evict(key);
@@ -118,33 +109,51 @@ export class Placement {
 
   /** Takes the slot from `key` at once. The next `sweep` clears it on the radio. */
   evict(key: Key): void {
-    this.#noteSent(key);
-    if (key.slot !== undefined) this.#retired.push(key.slot);
+    this.#slots.retire(key);
     key.slot = key.slotWork = undefined;
     this.#holders.delete(key);
     this.#waiting.delete(key);
   }
 
-  /** Clears retired slots. The driver gives them back even if it cannot reach the radio. */
-  async sweep(update: KeyUpdate): Promise<void> {
-    await this.#flush(update);
-    while (this.#retired.length > 0) {
-      try {
-        await this.#options.driver!.keyDelete(this.#retired.shift()!);
-      } catch {
-        this.#options.onFailure('delete-failed');
-      }
-      update.checkDeadline();
-    }
+  sweep(update: KeyUpdate): Promise<void> {
+    return this.#slots.sweep(update);
   }
 
-  /** Gives free slots to software keys, until the radio refuses one. */
+  /** Called when no frame waits for the lock. */
+  settle(): void {
+    this.#slots.endGrants();
+  }
+
+  /** Puts a software key in a free slot, and says whether it has one now. */
+  async moveIn(key: Key, update: KeyUpdate): Promise<boolean> {
+    if (key.slot !== undefined) return true;
+    await this.reserve(key, update);
+    if (key.slot !== undefined) await this.load(key, update);
+    if (key.slotWork) this.#options.onMove(key);
+    return key.slot !== undefined;
+  }
+
+  /** Sends a key to software, and clears its slot once its frames have left the radio. */
+  async moveOut(key: Key, then: 'wait' | 'stay-out', update: KeyUpdate): Promise<void> {
+    const moves = key.slot !== undefined;
+    this.evict(key);
+    key.softwareReason = 'no-free-slot';
+    if (then === 'wait') this.#waiting.add(key);
+    await this.sweep(update);
+    if (moves) this.#options.onMove(key);
+  }
+
+  /** Gives free slots to software keys. One that the driver refuses goes to the back of the line. */
   async promote(update: KeyUpdate): Promise<void> {
-    for (const key of this.#waiting) {
-      await this.reserve(key, update);
-      if (key.slot !== undefined) await this.load(key, update);
-      if (key.slot === undefined) return;
-      if (key.slotWork) this.#options.onMove(key);
+    const { clock } = this.#options;
+    const giveUpAt = clock.now() + REFUSALS_FOR_MS;
+    let full = false;
+    for (const key of [...this.#waiting]) {
+      if (full && !this.mayHaveSlotFor(key)) continue;
+      if (await this.moveIn(key, update)) continue;
+      if (!this.mayHaveSlotFor(key)) full = true;
+      else if (this.#waiting.delete(key)) this.#waiting.add(key);
+      if (clock.now() >= giveUpAt) return;
     }
   }
 
@@ -165,25 +174,8 @@ export class Placement {
 
   #fallBack(key: Key, reason: SoftwareReason): void {
     key.softwareReason = reason;
-    this.#waiting.add(key);
-  }
-
-  #noteSent(key: Key): void {
-    this.#unflushed ||= key.hasSent;
-    key.hasSent = false;
-  }
-
-  /** Frames left in the radio must not go out under a cleared or rewritten slot (CVE-2020-3702). */
-  async #flush(update: KeyUpdate): Promise<void> {
-    if (!this.#unflushed) return;
-    this.#unflushed = false;
-    try {
-      await this.#options.driver?.flush?.();
-    } catch {
-      // The generation that each frame names still keeps it from a wrong key.
-      this.#options.onFailure('flush-failed');
-    }
-    update.checkDeadline();
+    if (reason === 'no-free-slot' || reason === 'install-failed') this.#waiting.add(key);
+    else this.#waiting.delete(key);
   }
 
   #describe(key: Key): DriverKey | SoftwareReason {

@@ -1,6 +1,6 @@
 /** What the frame operations need from their vap. */
 import { isManagement, isQosData, priority } from '../../wire/header.ts';
-import { MAX_PN } from '../ciphers/template.ts';
+import { lastPnOf } from '../ciphers/template.ts';
 import type { KeyTable } from '../keys/table.ts';
 import { type Key, MANAGEMENT_COUNTER, NON_QOS_COUNTER } from '../keys/key.ts';
 import type { Dropped, DropReason } from './results.ts';
@@ -20,17 +20,25 @@ export interface FrameContext {
   drop(reason: DropReason): Dropped;
   haltedByCountermeasures(key: Key): boolean;
   requiresSlot(key: Key): boolean;
+  /** The key protected or verified a frame. */
+  onTraffic(key: Key, work: 'encrypt' | 'decrypt'): void;
+  /** The radio keeps a key's receive counters to itself. */
+  onHiddenPn(): void;
+  onRekeyDue(key: Key): void;
   onReplay(frame: Uint8Array, key: Key, pn: number, counter: number): void;
   onMichaelFailure(frame: Uint8Array, keyIndex: number): void;
 }
 
 /** Takes the key's next packet number, or gives undefined once they are used up. */
-export function takePn(key: Key): number | undefined {
+export function takePn(context: FrameContext, key: Key): number | undefined {
   const { cipher } = key;
   if (cipher.kind === 'data' && cipher.staticKey) {
     key.lastTxPn = cipher.staticKey.nextIv(key.lastTxPn);
-  } else if (key.lastTxPn < MAX_PN) {
-    key.lastTxPn++;
+  } else if (key.lastTxPn < lastPnOf(cipher)) {
+    if (++key.lastTxPn >= key.rekeyAtPn) {
+      key.rekeyAtPn = Infinity;
+      context.onRekeyDue(key);
+    }
   } else {
     return undefined;
   }
@@ -38,7 +46,7 @@ export function takePn(key: Key): number | undefined {
   return key.lastTxPn;
 }
 
-function counterOf(frame: Uint8Array, key: Key): number {
+export function counterOf(frame: Uint8Array, key: Key): number {
   if (isManagement(frame)) return MANAGEMENT_COUNTER;
   // Michael cannot tell non-QoS data from TID 0, so two counters would let a frame in twice.
   return isQosData(frame) || key.cipher.micLength ? priority(frame) : NON_QOS_COUNTER;

@@ -12,20 +12,15 @@ import type { RxFrame, RxOffload } from '../driver/hooks.ts';
 import { acceptPn, type FrameContext, isReplay } from './context.ts';
 import { needsIntegrityKey } from '../keys/table.ts';
 import type { Key } from '../keys/key.ts';
+import { isCredible, michaelVerdict } from './marks.ts';
 import { checkManagementMic } from './management-mic.ts';
-import type { Decapped, Demicked, Dropped, DropReason } from './results.ts';
+import type { Decapped, Demicked, Dropped } from './results.ts';
 
-function findKey(
-  { table }: FrameContext,
-  frame: Buffer,
-  header: number,
-  offload: RxOffload | undefined,
-): Key | DropReason {
-  if (!offload?.ivStripped && frame.length <= header + KEY_ID_OFFSET) return 'too-short';
-  // The radio may have used a key that we have since replaced. That frame's packet number would
-  // push the new key's counter far ahead, and freeze the link.
-  if (offload) return table.forReceiveByGeneration(frame, offload.generation) ?? 'stale-key';
-  return table.forReceive(frame, frame[header + KEY_ID_OFFSET]! >> KEY_ID_SHIFT) ?? 'no-key';
+/** A protected frame, and how its reader wants it. */
+interface Sealed {
+  readonly frame: Buffer;
+  readonly header: number;
+  readonly showReplays: boolean;
 }
 
 export function decap(
@@ -39,8 +34,33 @@ export function decap(
   if (frame.length > MAX_FRAME_LENGTH) return context.drop('too-long');
   if (needsIntegrityKey(frame)) return checkManagementMic(context, frame, header, showReplays);
   if (!isProtected(frame)) return context.drop('not-protected');
-  const key = findKey(context, frame, header, offload);
-  if (typeof key === 'string') return context.drop(key);
+  if (!offload?.ivStripped && frame.length <= header + KEY_ID_OFFSET) {
+    return context.drop('too-short');
+  }
+  const sealed = { frame, header, showReplays };
+  if (!offload) return openInSoftware(context, sealed);
+
+  // The radio may have used a key that we have since replaced. That frame's packet number would
+  // push the new key's counter far ahead, and freeze the link.
+  const key = context.table.forReceiveByGeneration(frame, offload.generation);
+  if (key && isCredible(offload, key, frame, header)) return open(context, sealed, key, offload);
+  // Then the radio is the air, and the frame may yet verify. If not, the mark is what was wrong.
+  const drop = (): Dropped => context.drop(key ? 'false-mark' : 'stale-key');
+  return openInSoftware({ ...context, drop, onReplay: () => undefined }, sealed);
+}
+
+function openInSoftware(context: FrameContext, sealed: Sealed): Decapped | Dropped {
+  const { frame, header } = sealed;
+  const key = context.table.forReceive(frame, frame[header + KEY_ID_OFFSET]! >> KEY_ID_SHIFT);
+  return key ? open(context, sealed, key, undefined) : context.drop('no-key');
+}
+
+function open(
+  context: FrameContext,
+  { frame, header, showReplays }: Sealed,
+  key: Key,
+  offload: RxOffload | undefined,
+): Decapped | Dropped {
   const cipher = key.cipher as DataCipherTemplate;
   if (isManagement(frame) && !cipher.protectsManagement) return context.drop('bad-format');
   if (context.haltedByCountermeasures(key)) return context.drop('countermeasures');
@@ -52,6 +72,7 @@ export function decap(
   if (wirePn === undefined) {
     if (!offload?.ivStripped) return context.drop('bad-format');
     if (!offload.pnChecked && !cipher.staticKey) return context.drop('pn-unchecked');
+    if (!cipher.staticKey) context.onHiddenPn();
   }
   const pn = cipher.staticKey ? undefined : wirePn;
   const replayed = pn !== undefined && isReplay(context, frame, key, pn);
@@ -73,7 +94,8 @@ export function decap(
   // An ICV is no proof of origin: under TKIP the counter waits for Michael.
   if (pn !== undefined && !cipher.micLength) acceptPn(frame, key, pn);
   const { generation } = key;
-  const michael = offload?.michael;
+  const michael = offload && michaelVerdict(offload, key, frame);
+  context.onTraffic(key, 'decrypt');
   return { ok: true, bytes, headerLength: header, key, generation, pn, replayed, michael };
 }
 
@@ -89,11 +111,13 @@ export function demic(context: FrameContext, frame: Decapped, force: boolean): D
     return context.drop('replay');
   }
   const inSoftware = michael === undefined || (force && michael === 'verified');
+  const reported = key.michaelFailures;
   const verified = inSoftware
     ? (key.state as DataCipherState).demic!(bytes, frame.headerLength)
     : michael !== 'failed';
   if (!verified) {
-    context.onMichaelFailure(bytes, key.index);
+    // A cipher may have raised the event itself, and a second would start countermeasures.
+    if (key.michaelFailures === reported) context.onMichaelFailure(bytes, key.index);
     return context.drop('michael-failure');
   }
   if (pn !== undefined) acceptPn(bytes, key, pn);

@@ -47,7 +47,7 @@ export function encap(context: FrameContext, frame: PlainFrame): Encapped | Drop
     const whole = enmic(context, { bytes: plain }, true);
     return whole.ok ? encap(context, whole) : whole;
   }
-  const pn = takePn(key);
+  const pn = takePn(context, key);
   if (pn === undefined) return context.drop('pn-exhausted');
 
   const bytes = allocateFrame(offloaded ? length : length + cipher.trailerLength);
@@ -56,6 +56,11 @@ export function encap(context: FrameContext, frame: PlainFrame): Encapped | Drop
   for (let i = 0; i < header; i++) bytes[i] = plain[i]!;
   setFlag(bytes, Flag.protected, true);
   cipher.writeHeader(bytes, header, pn, key.index);
+  // A header that is narrower than its template says would wrap, and repeat a nonce.
+  if (pn > 0xff && !cipher.staticKey && cipher.readPn(bytes, header) !== pn) {
+    return context.drop('pn-exhausted');
+  }
+  context.onTraffic(key, 'encrypt');
   if (offloaded) {
     context.work.hardwareEncrypt++;
     const addMichael = frame.micDeferred === true;

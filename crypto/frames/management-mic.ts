@@ -45,7 +45,7 @@ export function appendManagementMic(
   plain: Buffer,
   header: number,
 ): Encapped | Dropped {
-  const ipn = takePn(key);
+  const ipn = takePn(context, key);
   if (ipn === undefined) return context.drop('pn-exhausted');
   const at = plain.length;
   const bytes = Buffer.concat([plain], at + MIC_AT + micLength);

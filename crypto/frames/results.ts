@@ -17,6 +17,8 @@ export type DropReason =
   | 'michael-failure'
   /** It was decrypted under a key that has since been replaced, or that is not this frame's. */
   | 'stale-key'
+  /** The radio claimed work on it that it was never given, and it did not verify in software. */
+  | 'false-mark'
   /** The radio stripped the IV, and neither reported the packet number nor checked it. */
   | 'pn-unchecked'
   | 'pn-exhausted'

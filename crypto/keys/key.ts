@@ -1,10 +1,16 @@
 import type { MacAddress } from '../../wire/mac.ts';
-import type { Cipher, CipherState } from '../ciphers/template.ts';
+import { checkState } from '../ciphers/check-template.ts';
+import { type Cipher, type CipherEvents, type CipherState, lastPnOf } from '../ciphers/template.ts';
+import { Grants, type SlotWork } from './grants.ts';
+import { Usage } from './usage.ts';
 import { copySecret, secretsEqual, wipe } from '../../base/secret.ts';
 
 /** Sixteen TIDs, then non-QoS data, then management frames. */
 export const NON_QOS_COUNTER = 16;
 export const MANAGEMENT_COUNTER = 17;
+
+/** Of a key's packet numbers. The rest leave time for the handshake. */
+const REKEY_AT_SHARE = 0.75;
 
 export type SoftwareReason =
   | 'policy'
@@ -54,13 +60,6 @@ export interface KeyStatus {
   readonly rxPn: number;
 }
 
-/** The work that a key's slot does. */
-export interface SlotWork {
-  readonly encrypt: boolean;
-  readonly decrypt: boolean;
-  readonly michael: boolean;
-}
-
 /** @internal */
 export interface KeyConfig {
   readonly cipher: Cipher;
@@ -70,7 +69,10 @@ export interface KeyConfig {
   readonly noReplay: boolean;
 }
 
-/** One entry of a vap's tables. Printing or serialising it shows no material. */
+/**
+ * One entry of a vap's tables. A rekey keeps the `Key`, and changes its `generation`. Printing or
+ * serialising it shows no material.
+ */
 export class Key {
   readonly index: number;
   readonly peer: MacAddress | undefined;
@@ -84,7 +86,16 @@ export class Key {
   slot: number | undefined;
   /** @internal Set only while the slot holds this generation. */
   slotWork: SlotWork | undefined;
+  /** @internal The work that a slot would do for it, if the driver could serve it. */
+  slotRequest: SlotWork | undefined;
   /** @internal */ softwareReason: SoftwareReason = 'loading';
+  /** @internal The packet number from which a rekey is due. Infinity once that has been said. */
+  rekeyAtPn = Infinity;
+  /** @internal Those that its cipher or its driver reported. */
+  michaelFailures = 0;
+  /** @internal */ readonly grants = new Grants();
+  /** @internal */ readonly usage = new Usage();
+  #events: CipherEvents | undefined;
   #generation = 0;
   #material: Buffer | undefined;
   #state: CipherState | undefined;
@@ -122,6 +133,11 @@ export class Key {
   }
 
   /** @internal */
+  get events(): CipherEvents | undefined {
+    return this.#events;
+  }
+
+  /** @internal */
   get material(): Buffer | undefined {
     return this.#material;
   }
@@ -149,11 +165,18 @@ export class Key {
   }
 
   /** @internal Swaps the whole key in one step. If the cipher refuses, the old key stands. */
-  fill(material: Uint8Array, generation: number, txPn: number, rxPn: number): void {
+  fill(
+    material: Uint8Array,
+    generation: number,
+    txPn: number,
+    rxPn: number,
+    events: CipherEvents,
+  ): void {
     const copy = copySecret(material);
     let state: CipherState;
     try {
-      state = this.cipher.attach(copy);
+      state = this.cipher.attach(copy, events);
+      checkState(this.cipher, state, this.config);
     } catch (error) {
       wipe(copy);
       throw error;
@@ -161,6 +184,8 @@ export class Key {
     this.clear();
     this.#material = copy;
     this.#state = state;
+    this.#events = events;
+    this.rekeyAtPn = REKEY_AT_SHARE * lastPnOf(this.cipher);
     this.#generation = generation;
     this.lastTxPn = txPn;
     this.lastRxPn.fill(rxPn);
@@ -175,6 +200,8 @@ export class Key {
     }
     wipe(this.#material);
     this.#material = this.#state = this.slotWork = undefined;
+    this.#events = undefined;
+    this.grants.clear();
     this.#generation = 0;
   }
 }

@@ -3,7 +3,8 @@
  * one synchronous step; only the radio's slot is awaited.
  */
 import type { MacAddress } from '../../wire/mac.ts';
-import type { CryptoDevice } from '../device.ts';
+import type { CipherEvents } from '../ciphers/template.ts';
+import type { DeviceCore } from '../device-core.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import { type CheckedSpec, checkMaterial } from './spec.ts';
 import { type KeyTable, MAX_PEERS } from './table.ts';
@@ -14,14 +15,21 @@ const sameDirections = (a: KeyConfig, b: KeyConfig): boolean =>
   a.transmit === b.transmit && a.receive === b.receive;
 
 export class KeyLifecycle {
-  readonly #device: CryptoDevice;
+  readonly #device: DeviceCore;
   readonly #table: KeyTable;
   readonly #local: MacAddress;
+  readonly #eventsOf: (key: Key, generation: number) => CipherEvents;
 
-  constructor(device: CryptoDevice, table: KeyTable, local: MacAddress) {
+  constructor(
+    device: DeviceCore,
+    table: KeyTable,
+    local: MacAddress,
+    eventsOf: (key: Key, generation: number) => CipherEvents,
+  ) {
     this.#device = device;
     this.#table = table;
     this.#local = local;
+    this.#eventsOf = eventsOf;
   }
 
   async create({ peer, index, config }: CheckedSpec, update: KeyUpdate): Promise<Key> {
@@ -59,7 +67,8 @@ export class KeyLifecycle {
     if (key.holds(material)) return;
     const ivs = cipher.kind === 'data' ? cipher.staticKey : undefined;
     const txPn = counters.txPn ?? ivs?.firstIv(this.#device.random) ?? 0;
-    key.fill(material, this.#device.nextGeneration(), txPn, counters.rxPn ?? 0);
+    const generation = this.#device.nextGeneration();
+    key.fill(material, generation, txPn, counters.rxPn ?? 0, this.#eventsOf(key, generation));
     this.#touch(key);
     if (key.config.transmit && !this.#table.transmittingBeside(key)) {
       this.#table.setTransmitting(key);

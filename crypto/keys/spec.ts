@@ -1,6 +1,6 @@
 /** Checks what a caller says about a key. */
 import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
-import { type Cipher, MAX_PN } from '../ciphers/template.ts';
+import { type Cipher, lastPnOf } from '../ciphers/template.ts';
 import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { FIRST_IGTK, LAST_BIGTK } from './table.ts';
 import type { KeyConfig, KeyCounters, KeySpec } from './key.ts';
@@ -55,6 +55,6 @@ export function checkMaterial(cipher: Cipher, material: Uint8Array, counters: Ke
   if (!isStatic(cipher) && material.reduce((bits, byte) => bits | byte, 0) === 0) {
     throw new WavekeyError('zero-key', 'refusing a key that is all zeros');
   }
-  checkInteger('txPn', counters.txPn ?? 0, 0, MAX_PN);
-  checkInteger('rxPn', counters.rxPn ?? 0, 0, MAX_PN);
+  checkInteger('txPn', counters.txPn ?? 0, 0, lastPnOf(cipher));
+  checkInteger('rxPn', counters.rxPn ?? 0, 0, lastPnOf(cipher));
 }

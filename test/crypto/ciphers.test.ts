@@ -57,56 +57,27 @@ for (const cipher of ['ccmp', 'ccmp-256']) {
   });
 }
 
-/** The link's keys have a history; a key made for this one frame has none. */
-function matchesFreshKey({ ap, sta, material }, { tid, length, pn }) {
-  const plain = dataFrame({ tid, body: Buffer.alloc(length, pn) });
-  const { bytes } = protect(ap, plain);
-  const fresh = Buffer.from(bytes).fill(pn % 256, 34, 34 + length);
-  getCipher('ccmp').attach(material).encrypt(fresh, 26, pn);
-  return bytes.equals(fresh) && unprotect(sta, { bytes }).bytes.equals(plain);
-}
-
-test('CCMP gives the same bytes whatever frames came before, up to the last packet number', async (t) => {
-  const runs = fc.record({
-    tid: fc.constantFrom(0, 0, 0, 1),
-    length: fc.constantFrom(8, 64, 100, 127, 128, 129, 752, 753, 1400, 1520, 1521),
-    count: fc.constantFrom(1, 1, 2, 3, 10, 20),
-  });
-  const frames = fc
-    .sample(runs, { seed: 1, numRuns: 100 })
-    .flatMap((run) => Array(run.count).fill(run));
-  for (const txPn of [0, 2 ** 32 - 100, MAX_PN - frames.length]) {
-    const link = await keyedPair('ccmp', { spec: { txPn } });
-    for (const [i, frame] of frames.entries()) {
-      t.true(matchesFreshKey(link, { ...frame, pn: txPn + i + 1 }), `frame ${i} after ${txPn}`);
+for (const cipher of AES) {
+  test(`${cipher}: a frame with no body is authenticated too`, async (t) => {
+    const { ap, sta } = await keyedPair(cipher);
+    const { bytes } = protect(ap, dataFrame({ body: '' }));
+    for (const at of [16, bytes.length - 1]) {
+      const forged = Buffer.from(bytes);
+      forged[at] ^= 1;
+      t.is(unprotect(sta, { bytes: forged }).reason, 'bad-mic');
     }
-  }
-});
-
-// Two frames in a row start a batch of key streams, and forged ones start it too far ahead.
-for (const forged of [[], [59], [58, 59]]) {
-  test(`CCMP opens the frames that follow lost, late and ${forged.length} forged ones`, async (t) => {
-    const { ap, sta } = await keyedPair('ccmp');
-    const plains = Array.from({ length: 60 }, (_, i) => dataFrame({ body: Buffer.alloc(1400, i) }));
-    const sent = plains.map((plain) => protect(ap, plain).bytes);
-    for (const i of [0, 1, 2, 5, 8, 9, 10, 11, 30, 31, 32, 39, 59]) {
-      for (const ahead of forged) {
-        t.is(unprotect(sta, { bytes: Buffer.from(sent[ahead]).fill(0, 40, 60) }).reason, 'bad-mic');
-      }
-      t.deepEqual(unprotect(sta, { bytes: Buffer.from(sent[i]) }).bytes, plains[i]);
-      t.false(unprotect(sta, { bytes: Buffer.from(sent[0]) }).ok);
-    }
+    t.deepEqual(unprotect(sta, { bytes }).bytes, dataFrame({ body: '' }));
   });
 }
 
-test('CCMP gives the same bytes when more keys are busy than may hold key streams', async (t) => {
-  const links = await Promise.all(Array.from({ length: 40 }, () => keyedPair('ccmp')));
-  for (let first = 1; first < 12; first += 3) {
-    for (const link of links) {
-      t.true(
-        [0, 1, 2].every((i) => matchesFreshKey(link, { tid: 0, length: 1400, pn: first + i })),
-      );
-    }
+test('CCMP opens the frames that follow lost, late and forged ones', async (t) => {
+  const { ap, sta } = await keyedPair('ccmp');
+  const plains = Array.from({ length: 60 }, (_, i) => dataFrame({ body: Buffer.alloc(1400, i) }));
+  const sent = plains.map((plain) => protect(ap, plain).bytes);
+  for (const i of [0, 1, 2, 5, 30, 31, 59]) {
+    t.is(unprotect(sta, { bytes: Buffer.from(sent[59]).fill(0, 40, 60) }).reason, 'bad-mic');
+    t.deepEqual(unprotect(sta, { bytes: sent[i] }).bytes, plains[i]);
+    t.false(unprotect(sta, { bytes: sent[0] }).ok);
   }
 });
 

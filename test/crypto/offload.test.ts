@@ -1,34 +1,22 @@
 import test from 'ava';
 import { getCipher } from '../../crypto/ciphers/registry.ts';
-import { Flag } from '../../wire/header.ts';
 import {
   AP,
   dataFrame,
+  decrypted,
+  failing,
   keyedPair,
   materialFor,
   newVap,
   protect,
   recordingDriver,
   STA,
+  tkipInHardware,
   unprotect,
 } from './support.ts';
 
 const OTHER = '02:00:00:00:00:03';
 const ccmp = (seed) => materialFor('ccmp', seed);
-const failing = (hook) => (called) => called === hook && Promise.reject(new Error('no'));
-const tkipInHardware = (michael) =>
-  recordingDriver({ capabilities: { tkip: { encrypt: true, decrypt: true, michael } } });
-
-/** A frame as a radio hands it up after decrypting it: cipher header kept unless told otherwise. */
-function decrypted(key, plain, pn, marks = {}) {
-  const cipher = key.cipher;
-  const iv = Buffer.alloc(marks.ivStripped ? 0 : cipher.headerLength);
-  if (iv.length > 0) cipher.writeHeader(iv, 0, pn, key.index);
-  const trailer = Buffer.alloc(marks.micStripped ? 0 : cipher.trailerLength);
-  const bytes = Buffer.concat([plain.subarray(0, 24), iv, plain.subarray(24), trailer]);
-  bytes[1] |= Flag.protected;
-  return { bytes, offload: { slot: 0, generation: key.generation, ...marks } };
-}
 
 test('an offloaded frame carries our packet number, and names slot and generation', async (t) => {
   const driver = recordingDriver();

@@ -54,6 +54,21 @@ export function unprotect(vap, frame) {
   return opened.ok ? vap.demic(opened) : opened;
 }
 
+/** A frame as a radio hands it up after decrypting it: cipher header kept unless told otherwise. */
+export function decrypted(key, plain, pn, marks = {}) {
+  const cipher = key.cipher;
+  const iv = Buffer.alloc(marks.ivStripped ? 0 : cipher.headerLength);
+  if (iv.length > 0) cipher.writeHeader(iv, 0, pn, key.index);
+  const trailer = Buffer.alloc(marks.micStripped ? 0 : cipher.trailerLength);
+  const bytes = Buffer.concat([plain.subarray(0, 24), iv, plain.subarray(24), trailer]);
+  bytes[1] |= Flag.protected;
+  return { bytes, offload: { slot: 0, generation: key.generation, ...marks } };
+}
+
+export const failing = (hook) => (called) => called === hook && Promise.reject(new Error('no'));
+export const tkipInHardware = (michael) =>
+  recordingDriver({ capabilities: { tkip: { encrypt: true, decrypt: true, michael } } });
+
 /** A driver that records its calls. `gate(hook)` may delay or fail any of them. */
 export function recordingDriver({ slots = 2, capabilities = undefined } = {}) {
   const both = { encrypt: true, decrypt: true };
@@ -64,10 +79,16 @@ export function recordingDriver({ slots = 2, capabilities = undefined } = {}) {
     reserved,
     gate: () => undefined,
     cryptoCapabilities: capabilities ?? { ccmp: both, gcmp: both },
-    async keyAlloc() {
+    /** `fits(key, slot)` may refuse a free slot. */
+    fits: () => true,
+    host: undefined,
+    cryptoAttach: (host) => (driver.host = host),
+    async keyAlloc(key) {
       driver.calls.push('alloc');
       await driver.gate('alloc');
-      const slot = [...Array(slots).keys()].find((candidate) => !reserved.has(candidate));
+      const slot = [...Array(slots).keys()].find(
+        (candidate) => !reserved.has(candidate) && driver.fits(key, candidate),
+      );
       if (slot !== undefined) reserved.add(slot);
       return slot;
     },
