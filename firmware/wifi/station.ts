@@ -4,7 +4,8 @@ import { Reason } from '../../wire/codes.ts';
 import { Flag, Subtype } from '../../wire/header.ts';
 import { MAC_LENGTH, readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
-import { checkNetwork, resolveNetwork } from '../rsn/profile.ts';
+import { SecurityMemory } from '../rsn/memory.ts';
+import { checkNetwork } from '../rsn/profile.ts';
 import { checkChannels } from './channels.ts';
 import { Countermeasures } from './datapath/countermeasures.ts';
 import type { ReceiverRole } from './datapath/receiver.ts';
@@ -12,12 +13,17 @@ import { type RoleStatus, WifiInterface } from './interface.ts';
 import type { NetworkOptions, StationOptions } from './options.ts';
 import type { Connection } from './station/connection.ts';
 import { Connector } from './station/connector.ts';
+import { Networks } from './station/networks.ts';
 import { describeBss } from './station/scanner.ts';
 import type { ScanResult } from './status.ts';
 
+const noNetwork = (): WavekeyError =>
+  new WavekeyError('bad-argument', 'the station has no network to join');
+
 /** A client of an access point. Once started, it finds, joins and rejoins networks by itself. */
 export class Station extends WifiInterface {
-  readonly #networks: readonly NetworkOptions[];
+  #networks: readonly NetworkOptions[];
+  readonly #memory: SecurityMemory;
   readonly #channels: readonly number[];
   readonly #countermeasures: Countermeasures;
   /** Calls to `connect` that wait for the outcome of a round. */
@@ -29,6 +35,7 @@ export class Station extends WifiInterface {
     this.#networks = [...options.networks];
     this.#channels = [...(options.channels ?? options.radio.info.channels)];
     this.#countermeasures = new Countermeasures(this.stack);
+    this.#memory = new SecurityMemory(this.stack.clock, options.transitionDisable);
     for (const network of this.#networks) checkNetwork(network, 'station');
     checkChannels(this.#channels, options.radio.info);
   }
@@ -38,9 +45,7 @@ export class Station extends WifiInterface {
    * one round of scanning and joining fails; a station that this call started is then stopped.
    */
   async connect(): Promise<void> {
-    if (this.#networks.length === 0) {
-      throw new WavekeyError('bad-argument', 'the station has no network to join');
-    }
+    if (this.#networks.length === 0) throw noNetwork();
     const wasStarted = this.started;
     await this.start();
     if (this.carrier) return;
@@ -53,6 +58,17 @@ export class Station extends WifiInterface {
     throw failure;
   }
 
+  /**
+   * Replaces the list of networks. A link stays up if its own network is unchanged. If any of them
+   * is bad, this throws `bad-network` and nothing changes.
+   */
+  setNetworks(networks: readonly NetworkOptions[]): void {
+    for (const network of networks) checkNetwork(network, 'station');
+    this.#connector?.setNetworks(networks);
+    this.#networks = [...networks];
+    if (networks.length === 0) this.#answerWaiting(noNetwork());
+  }
+
   /** The networks in range, strongest first. A link that is up pauses meanwhile. */
   async scan(): Promise<ScanResult[]> {
     if (!this.#connector) throw new WavekeyError('stopped', 'start the station before it scans');
@@ -60,7 +76,7 @@ export class Station extends WifiInterface {
   }
 
   rekey(): void {
-    this.#connection?.supplicant?.requestRekey();
+    this.#connection?.security.requestRekey();
   }
 
   get #connection(): Connection | undefined {
@@ -69,8 +85,10 @@ export class Station extends WifiInterface {
 
   /** @internal */
   protected bringUp(): Promise<void> {
+    const networks = new Networks(this.#memory);
+    networks.replace(this.#networks);
     this.#connector = new Connector(this.stack, {
-      profiles: this.#networks.map((network) => resolveNetwork(network, 'station')),
+      networks,
       channels: this.#channels,
       tkipIsOff: () => this.#countermeasures.active,
       onCarrier: (up) => {
@@ -105,8 +123,7 @@ export class Station extends WifiInterface {
         }
         if (frame.from === this.#connection?.peer.address) this.#connection.onManagement(frame);
       },
-      onEapol: (_, eapol, wasProtected) =>
-        this.#connection?.supplicant?.receive(eapol, wasProtected),
+      onEapol: (_, eapol, wasProtected) => this.#connection?.security.receive(eapol, wasProtected),
       onEthernet: (_, ethernet) => {
         // The access point repeats our own broadcasts to everyone, us included.
         const echo = (ethernet[0]! & 1) !== 0 && readMac(ethernet, MAC_LENGTH) === this.address;
@@ -142,7 +159,7 @@ export class Station extends WifiInterface {
   /** @internal */
   protected onMichaelFailure({ group }: MichaelFailure): void {
     const connection = this.#connection;
-    const reported = connection?.supplicant?.reportMichaelFailure(!group) ?? Promise.resolve();
+    const reported = connection?.security.reportMichaelFailure(!group) ?? Promise.resolve();
     if (!this.#countermeasures.recordFailure()) return;
     const leave = (): void => {
       this.#countermeasures.haltTraffic();

@@ -4,6 +4,7 @@ import { formatSsid } from '../../../wire/ssid.ts';
 import type { Agreement } from '../../rsn/agreement.ts';
 import { chooseSecurity } from '../../rsn/choice.ts';
 import type { NetworkProfile } from '../../rsn/profile.ts';
+import type { Networks } from './networks.ts';
 import type { Bss } from './scanner.ts';
 
 /** So that many copies of one name cannot keep a station from the next network for long. */
@@ -22,7 +23,7 @@ export const quoteSsid = (ssid: Uint8Array): string => `"${formatSsid(ssid)}"`;
 
 /** In order of priority, then as `heard` has them. Throws, with the cause, if there is none. */
 export function findCandidates(
-  profiles: readonly NetworkProfile[],
+  { profiles, memory }: Networks,
   heard: readonly Bss[],
   channels: readonly number[],
 ): Candidate[] {
@@ -32,7 +33,7 @@ export function findCandidates(
     for (const bss of heard) {
       if (!bss.ssid.equals(profile.ssid) || (profile.bssid ?? bss.bssid) !== bss.bssid) continue;
       if (!channels.includes(bss.channel)) continue;
-      const choice = chooseSecurity(profile, bss.offer);
+      const choice = chooseSecurity(profile, bss.offer, memory.disabledTransitions(profile));
       if (choice.ok)
         usable.push({ bss, profile, agreement: choice.agreement, elements: choice.elements });
       else refusal ??= `cannot join ${quoteSsid(bss.ssid)}: ${choice.reason}`;

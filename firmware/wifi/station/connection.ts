@@ -4,7 +4,6 @@ import { parseTim } from '../../../wire/bss-elements.ts';
 import { describeReason, Reason } from '../../../wire/codes.ts';
 import { Flag, Subtype } from '../../../wire/header.ts';
 import { parseBeacon, parseReason } from '../../../wire/management.ts';
-import { Supplicant } from '../../rsn/supplicant.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import { PeerManagement } from '../peer-management.ts';
@@ -13,6 +12,7 @@ import type { PeerStatus } from '../status.ts';
 import type { Candidate } from './candidates.ts';
 import { Join } from './join.ts';
 import { LinkMonitor } from './link-monitor.ts';
+import { type JoinContext, LinkSecurity } from './link-security.ts';
 
 interface ConnectionEvents {
   onUp(): void;
@@ -29,8 +29,7 @@ export class Connection {
   readonly ended: Promise<WavekeyError>;
   /** When the port opened, if it ever did. */
   upAt: number | undefined;
-  /** From association on, on a network with a handshake. */
-  supplicant: Supplicant | undefined;
+  readonly security: LinkSecurity;
   readonly #stack: Stack;
   readonly #events: ConnectionEvents;
   readonly #join: Join;
@@ -43,7 +42,7 @@ export class Connection {
   #away = false;
   #closed = false;
 
-  constructor(stack: Stack, candidate: Candidate, events: ConnectionEvents) {
+  constructor(stack: Stack, candidate: Candidate, context: JoinContext, events: ConnectionEvents) {
     const { bss, profile, agreement } = candidate;
     this.#stack = stack;
     this.#events = events;
@@ -61,10 +60,29 @@ export class Connection {
     this.#monitor = new LinkMonitor(stack, this.peer, bss, () =>
       this.close('access-point-lost', 'the access point has gone silent', Reason.inactivity),
     );
-    this.#join = new Join(stack, candidate, this.peer.qos, {
-      onAssociated: (aid, pmk) => this.#onAssociated(aid, pmk),
-      onFailed: ({ code, message }) => this.close(code, message),
-    });
+    this.#join = new Join(
+      stack,
+      candidate,
+      this.peer.qos,
+      {
+        onJoined: (association) => {
+          this.#aid = association.aid;
+          this.security.start(association);
+        },
+        onFailed: ({ code, message }) => this.close(code, message),
+      },
+      context,
+    );
+    this.security = new LinkSecurity(
+      stack,
+      candidate,
+      this.peer,
+      {
+        onAuthorized: () => this.#open(),
+        onFailed: ({ cause, message, reason }) => this.close(cause, message, reason),
+      },
+      context,
+    );
   }
 
   get closed(): boolean {
@@ -79,10 +97,10 @@ export class Connection {
 
   onManagement(frame: ManagementFrame): void {
     if (frame.subtype === Subtype.deauthentication || frame.subtype === Subtype.disassociation) {
-      const reason = describeReason(parseReason(frame.body) ?? Reason.unspecified);
-      const diagnosis = this.supplicant?.diagnose();
+      const reason = parseReason(frame.body) ?? Reason.unspecified;
+      const diagnosis = this.security.diagnose(reason);
       if (diagnosis) this.close(diagnosis.cause, diagnosis.message);
-      else this.close('disconnected', `the access point sent us away: ${reason}`);
+      else this.close('disconnected', `the access point sent us away: ${describeReason(reason)}`);
     } else if (this.#aid === undefined) {
       this.#join.receive(frame);
     } else if (frame.subtype === Subtype.action) {
@@ -132,7 +150,7 @@ export class Connection {
     this.#closed = true;
     this.#join.close();
     this.#monitor.stop();
-    this.supplicant?.close();
+    this.security.close();
     const { vap } = this.#stack;
     const told = this.#aid === undefined ? undefined : reason;
     const closing = this.#management.close(told, (update) => vap.deleteAllKeys(update));
@@ -163,27 +181,6 @@ export class Connection {
 
   #closeOnError(error: unknown): void {
     this.close(error instanceof WavekeyError ? error.code : 'internal-error', messageOf(error));
-  }
-
-  #onAssociated(aid: number, pmk: Buffer | undefined): void {
-    const { vap, clock, random, address, transmitter } = this.#stack;
-    const { agreement } = this.candidate;
-    const { peer } = this;
-    this.#aid = aid;
-    if (!agreement) return this.#open();
-    this.supplicant = new Supplicant({
-      vap,
-      clock,
-      random,
-      local: address,
-      peer: peer.address,
-      agreement,
-      pmk: pmk!,
-      sendEapol: (body, protect) => transmitter.sendEapol(peer, body, protect),
-      onAuthorized: () => this.#open(),
-      onRekeyed: (kind) => this.#stack.notice('rekey', 'info', `new ${kind} key`, peer.address),
-      onFailed: ({ cause, message, reason }) => this.close(cause, message, reason),
-    });
   }
 
   #open(): void {

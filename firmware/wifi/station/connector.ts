@@ -3,10 +3,11 @@ import { messageOf, WavekeyError } from '../../../base/errors.ts';
 import { inTurn } from '../../../base/in-turn.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 import { Reason } from '../../../wire/codes.ts';
-import { type NetworkProfile, wipeProfile } from '../../rsn/profile.ts';
+import type { NetworkOptions } from '../options.ts';
 import type { Stack } from '../stack.ts';
 import { type Candidate, findCandidates, quoteSsid } from './candidates.ts';
 import { Connection } from './connection.ts';
+import type { Networks } from './networks.ts';
 import { type Bss, Scanner } from './scanner.ts';
 
 const FIRST_BACK_OFF_MS = 500;
@@ -15,8 +16,8 @@ const MAX_BACK_OFF_MS = 30_000;
 const STABLE_AFTER_MS = 5000;
 
 interface ConnectorOptions {
-  /** The connector wipes them when it stops. */
-  readonly profiles: readonly NetworkProfile[];
+  /** The connector closes them when it stops. */
+  readonly networks: Networks;
   readonly channels: readonly number[];
   readonly tkipIsOff: () => boolean;
   readonly onCarrier: (up: boolean) => void;
@@ -46,7 +47,7 @@ export class Connector {
   constructor(stack: Stack, options: ConnectorOptions) {
     this.#stack = stack;
     this.#options = options;
-    this.scanner = new Scanner(stack, options.profiles);
+    this.scanner = new Scanner(stack, options.networks);
   }
 
   get connection(): Connection | undefined {
@@ -54,7 +55,7 @@ export class Connector {
   }
 
   start(): void {
-    if (this.#options.profiles.length > 0) this.#loop = this.#run();
+    this.#loop = this.#run();
   }
 
   async stop(): Promise<void> {
@@ -63,7 +64,15 @@ export class Connector {
     this.#wake?.();
     await this.#loop;
     await this.#survey?.catch(() => undefined);
-    this.#options.profiles.forEach(wipeProfile);
+    this.#options.networks.close();
+  }
+
+  setNetworks(networks: readonly NetworkOptions[]): void {
+    this.#options.networks.replace(networks, (removed) => {
+      if (this.connection?.candidate.profile !== removed) return;
+      this.connection.close('reconfigured', 'its network was changed or removed', Reason.leaving);
+    });
+    this.retryNow();
   }
 
   /** Cuts the back-off short. */
@@ -86,6 +95,10 @@ export class Connector {
 
   async #run(): Promise<void> {
     while (!this.#stopped) {
+      if (this.#options.networks.profiles.length === 0) {
+        await new Promise<void>((resolve) => (this.#wake = resolve));
+        continue;
+      }
       try {
         const connection = await this.#inTurn(() => this.#joinBest());
         const { message } = await connection.ended;
@@ -123,7 +136,7 @@ export class Connector {
   }
 
   async #joinBest(): Promise<Connection> {
-    const { profiles, channels, tkipIsOff } = this.#options;
+    const { networks, channels, tkipIsOff } = this.#options;
     this.state = 'scanning';
     const failures: WavekeyError[] = [];
     const heard = await this.#sweep();
@@ -131,10 +144,12 @@ export class Connector {
     this.#failuresAt = new Map(heard.map((bss) => [bss.bssid, failuresAt(bss)]));
     // Strong access points that turn us away must not hide a weaker one that would not.
     const ranked = heard.toSorted((a, b) => failuresAt(a) - failuresAt(b));
-    for (const candidate of findCandidates(profiles, ranked, channels)) {
+    for (const candidate of findCandidates(networks, ranked, channels)) {
       this.#abort.signal.throwIfAborted();
       let cause = new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
-      if (!usesTkip(candidate) || !tkipIsOff()) {
+      if (!networks.profiles.includes(candidate.profile)) {
+        cause = new WavekeyError('reconfigured', 'its network was changed or removed');
+      } else if (!usesTkip(candidate) || !tkipIsOff()) {
         const connection = this.#connect(candidate);
         await connection.settled;
         if (connection.upAt !== undefined) {
@@ -152,20 +167,25 @@ export class Connector {
 
   #connect(candidate: Candidate): Connection {
     const { bss } = candidate;
-    const connection = new Connection(this.#stack, candidate, {
-      onUp: () => {
-        const { security, cipher } = connection.status();
-        const how = cipher && cipher !== security ? `${security}, ${cipher}` : security;
-        const message = `joined ${quoteSsid(bss.ssid)} at ${bss.bssid} on channel ${bss.channel} (${how})`;
-        this.state = 'up';
-        this.#stack.notice('link-up', 'info', message, bss.bssid);
-        this.#options.onCarrier(!connection.closed);
+    const connection = new Connection(
+      this.#stack,
+      candidate,
+      { memory: this.#options.networks.memory },
+      {
+        onUp: () => {
+          const { security, cipher } = connection.status();
+          const how = cipher && cipher !== security ? `${security}, ${cipher}` : security;
+          const message = `joined ${quoteSsid(bss.ssid)} at ${bss.bssid} on channel ${bss.channel} (${how})`;
+          this.state = 'up';
+          this.#stack.notice('link-up', 'info', message, bss.bssid);
+          this.#options.onCarrier(!connection.closed);
+        },
+        onDown: () => {
+          this.state = 'waiting';
+          this.#options.onCarrier(false);
+        },
       },
-      onDown: () => {
-        this.state = 'waiting';
-        this.#options.onCarrier(false);
-      },
-    });
+    );
     this.state = 'joining';
     this.#connection = connection;
     connection.start();

@@ -11,6 +11,7 @@ import { describeOffer, type Offer, readOffer } from '../../rsn/offer.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import type { ScanResult } from '../status.ts';
+import type { Networks } from './networks.ts';
 
 const MAX_NETWORKS = 256;
 /** A little over the usual beacon interval. */
@@ -61,13 +62,13 @@ function readBss(frame: ManagementFrame): Bss | undefined {
 
 export class Scanner {
   readonly #stack: Stack;
-  readonly #wanted: readonly { readonly ssid: Buffer; readonly hidden: boolean }[];
+  readonly #networks: Networks;
   #found: Map<MacAddress, Bss> | undefined;
   readonly #inUse = new Set<number>();
 
-  constructor(stack: Stack, wanted: readonly { ssid: Buffer; hidden: boolean }[]) {
+  constructor(stack: Stack, networks: Networks) {
     this.#stack = stack;
-    this.#wanted = wanted;
+    this.#networks = networks;
   }
 
   /** The networks on `channels`, strongest first. One sweep at a time. */
@@ -104,7 +105,7 @@ export class Scanner {
   }
 
   #isWanted(bss: Bss): boolean {
-    return this.#wanted.some(({ ssid }) => ssid.equals(bss.ssid));
+    return this.#networks.profiles.some(({ ssid }) => ssid.equals(bss.ssid));
   }
 
   async #visit(channel: number): Promise<void> {
@@ -122,7 +123,7 @@ export class Scanner {
     }
     sendProbe(stack, BROADCAST, ANY_SSID, channel);
     // Probing by name tells everyone nearby which networks we know, so only hidden ones get it.
-    for (const { ssid, hidden } of this.#wanted)
+    for (const { ssid, hidden } of this.#networks.profiles)
       if (hidden) sendProbe(stack, BROADCAST, ssid, channel);
     await sleep(stack.clock, DWELL_MS);
   }
