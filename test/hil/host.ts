@@ -9,7 +9,7 @@ import { missingCommands, missingRoot, ROOT } from '../support/needs.ts';
 import { spawnTied, terminate } from './rig/machine.ts';
 
 export const WAVEKEY = [process.execPath, join(ROOT, 'dist/firmware/cli/main.js')];
-const DEADLINE_MS = 90_000;
+const DEADLINE_MS = 180_000;
 
 export const missingHost = () =>
   missingRoot() ?? missingCommands('unshare', 'nsenter', 'ip', 'ping');

@@ -27,7 +27,7 @@ function checkHost() {
 
 async function runRig(args) {
   checkHost();
-  console.error('Preparing the guest image (the first time downloads about 80 MB)');
+  console.error('Preparing the guest image (the first time downloads about 110 MB)');
   await buildImage();
   const ava = [join(ROOT, 'node_modules/.bin/ava'), '--config', 'test/hil/ava.config.js', ...args];
   return spawnSync(process.execPath, ava, { cwd: ROOT, stdio: 'inherit' }).status ?? 1;

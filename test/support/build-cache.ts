@@ -2,10 +2,10 @@ import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 
-const CACHE = join(import.meta.dirname, '../../.cache');
+const CACHE = resolve(process.env.WAVEKEY_CACHE || join(import.meta.dirname, '../../.cache'));
 
 /** Runs a program to its end and gives its output. The error of a failure holds its stderr. */
 export async function execute(command, args, options = {}) {
@@ -20,8 +20,8 @@ export const contentsOf = (...folders) =>
     .map((path) => readFileSync(path));
 
 /**
- * The folder under .cache/ that `build` filled for these inputs. It appears whole or not at all,
- * so several test runs can share the cache.
+ * The folder under .cache/, or under $WAVEKEY_CACHE, that `build` filled for these inputs. It
+ * appears whole or not at all, so several test runs and checkouts can share the cache.
  */
 export async function cached(name, inputs, build) {
   const hash = createHash('sha256');

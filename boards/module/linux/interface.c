@@ -6,13 +6,16 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
-enum { RECEIVE_BUFFER = 1 << 20 };
+enum { RECEIVE_BUFFER = 1 << 20, NAME_CHECKS = 50, NAME_CHECK_US = 20000 };
 
-static char interface_name[IFNAMSIZ];
+static char interface_name[IFNAMSIZ], companion_name[IFNAMSIZ];
+static bool has_companion;
 static int packets;
 static struct {
     uint32_t type;
@@ -20,9 +23,9 @@ static struct {
     bool up;
 } found;
 
-static int control(unsigned long operation, struct ifreq *request)
+static int control(const char *name, unsigned long operation, struct ifreq *request)
 {
-    memcpy(request->ifr_name, interface_name, IFNAMSIZ);
+    memcpy(request->ifr_name, name, IFNAMSIZ);
     return ioctl(packets, operation, request) < 0 ? errno : 0;
 }
 
@@ -40,30 +43,52 @@ static void check(int error, const char *action)
 static struct ifreq query(unsigned long operation)
 {
     struct ifreq request = {0};
-    check(control(operation, &request), "read its settings");
+    check(control(interface_name, operation, &request), "read its settings");
     return request;
 }
 
-static int set_up(bool up)
+static int set_up(const char *name, bool up)
 {
     struct ifreq request = {0};
-    int error = control(SIOCGIFFLAGS, &request);
+    int error = control(name, SIOCGIFFLAGS, &request);
     request.ifr_flags = (short)(up ? request.ifr_flags | IFF_UP : request.ifr_flags & ~IFF_UP);
-    return error ? error : control(SIOCSIFFLAGS, &request);
+    return error ? error : control(name, SIOCSIFFLAGS, &request);
 }
 
 static void set_mtu(int mtu)
 {
-    control(SIOCSIFMTU, &(struct ifreq){.ifr_mtu = mtu});
+    control(interface_name, SIOCSIFMTU, &(struct ifreq){.ifr_mtu = mtu});
 }
 
 /* Errors are ignored: the adapter may be gone. */
 static void give_back(void)
 {
-    set_up(false);
+    set_up(interface_name, false);
+    if (has_companion)
+        set_up(companion_name, false);
     wiphy_set_type(found.type);
     set_mtu(found.mtu);
-    set_up(found.up);
+    set_up(interface_name, found.up);
+}
+
+/*
+ * Linux 6.12 and 6.18 tune a monitor only through mac80211's hidden "virtual monitor", which it
+ * makes only if the first interface to come up is a passive monitor. Without one, tuning succeeds
+ * and does nothing.
+ */
+static void add_companion(unsigned index)
+{
+    snprintf(companion_name, sizeof companion_name, "wkmon%u", index);
+    /* The kernel takes a moment to remove the one that a killed predecessor owned. */
+    for (int checks = 0; checks < NAME_CHECKS && if_nametoindex(companion_name); checks++)
+        usleep(NAME_CHECK_US);
+    int error = wiphy_add_monitor(companion_name);
+    has_companion = !error;
+    if (!error)
+        error = set_up(companion_name, true);
+    if (error && error != ERFKILL)
+        warnx("%s: cannot add the passive monitor %s (%s), so tuning may not work", interface_name,
+              companion_name, strerror(error));
 }
 
 static void inspect(unsigned index, wiphy_limits *limits)
@@ -92,11 +117,12 @@ void interface_claim(const char *name, uint16_t mtu, monitor_interface *claimed)
     found.mtu = query(SIOCGIFMTU).ifr_mtu;
     found.up = query(SIOCGIFFLAGS).ifr_flags & IFF_UP;
 
-    check(set_up(false), "take it down");
+    check(set_up(interface_name, false), "take it down");
     atexit(give_back);
     check(wiphy_set_active_monitor(), "enter monitor mode");
     set_mtu(mtu);
-    check(set_up(true), "bring it up");
+    add_companion(index);
+    check(set_up(interface_name, true), "bring it up");
 
     const struct sockaddr_ll link = {
         .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = (int)index};

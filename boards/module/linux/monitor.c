@@ -5,17 +5,16 @@
 #include <linux/if_packet.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
-#include <time.h>
 
 #include "interface.h"
 #include "radiotap.h"
+#include "tuning.h"
 
 enum { MAX_INJECTED = 16, ECHO_TIMEOUT_MS = 500, READS_PER_TURN = 32, MAX_RADIOTAP = 512 };
 
 static const char *interface_name;
 static monitor_interface adapter;
-static uint8_t data_rate, channel;
-static char country[3];
+static uint8_t data_rate;
 
 /* Frames that the kernel has not yet echoed, oldest first. */
 static struct {
@@ -24,42 +23,6 @@ static struct {
 } injected[MAX_INJECTED];
 static size_t injected_count;
 
-static uint32_t now(void)
-{
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (uint32_t)time.tv_sec * 1000 + (uint32_t)(time.tv_nsec / 1000000);
-}
-
-static int change_country(const char *wanted)
-{
-    if (wanted[0] == '\0' || strcmp(wanted, country) == 0)
-        return 0;
-    int error = wiphy_set_country(wanted);
-    if (error)
-        return error;
-    memcpy(country, wanted, sizeof country);
-    return wiphy_get_limits(&adapter.limits);
-}
-
-static wk_result tune(uint8_t wanted_channel, const char *wanted_country)
-{
-    char old_country[sizeof country];
-    memcpy(old_country, country, sizeof country);
-    int error = change_country(wanted_country);
-    if (!error)
-        error = wiphy_set_channel(wanted_channel);
-    if (!error) {
-        channel = wanted_channel;
-        return WK_OK;
-    }
-    change_country(old_country);
-    if (error == EINVAL)
-        return WK_UNSUPPORTED;
-    warnx("%s: cannot tune to channel %u: %s", interface_name, wanted_channel, strerror(error));
-    return WK_FAILED;
-}
-
 static void forget(size_t index)
 {
     memmove(&injected[index], &injected[index + 1], (--injected_count - index) * sizeof *injected);
@@ -67,18 +30,9 @@ static void forget(size_t index)
 
 static bool ready(void)
 {
-    while (injected_count > 0 && now() - injected[0].since >= ECHO_TIMEOUT_MS)
+    while (injected_count > 0 && tuning_now() - injected[0].since >= ECHO_TIMEOUT_MS)
         forget(0);
     return injected_count < MAX_INJECTED;
-}
-
-/* On a listen-only channel the kernel drops frames without an echo. A beacon can open it. */
-static bool may_transmit(void)
-{
-    wiphy_limits limits;
-    if (adapter.limits.channels[channel] != CHANNEL_OPEN && wiphy_get_limits(&limits) == 0)
-        adapter.limits = limits;
-    return adapter.limits.channels[channel] == CHANNEL_OPEN;
 }
 
 static bool inject(uint32_t ticket, const uint8_t *frame, size_t length)
@@ -88,10 +42,10 @@ static bool inject(uint32_t ticket, const uint8_t *frame, size_t length)
     uint8_t rate = wk_is_data(frame) && !group_addressed ? data_rate : 0;
     radiotap_write(radiotap, rate, group_addressed);
     const struct iovec parts[] = {{radiotap, sizeof radiotap}, {(void *)frame, length}};
-    if (!may_transmit() || writev(adapter.packets, parts, 2) < 0)
+    if (!tuning_may_transmit() || writev(adapter.packets, parts, 2) < 0)
         return false;
     injected[injected_count].ticket = ticket;
-    injected[injected_count].since = now();
+    injected[injected_count].since = tuning_now();
     memcpy(injected[injected_count++].header, frame, WK_BASIC_HEADER_LENGTH);
     return true;
 }
@@ -121,8 +75,10 @@ void monitor_read(wk_module *module)
         struct sockaddr_ll from;
         ssize_t length = recvfrom(adapter.packets, bytes, sizeof bytes, MSG_TRUNC, (void *)&from,
                                   &(socklen_t){sizeof from});
-        if (length < 0 && errno == EAGAIN)
+        if (length < 0 && errno == EAGAIN) {
+            tuning_all_read();
             return;
+        }
         if (length < 0)
             err(1, "%s was unplugged, or another program took it down", interface_name);
 
@@ -130,11 +86,13 @@ void monitor_read(wk_module *module)
         if (from.sll_pkttype == PACKET_OUTGOING || (size_t)length > sizeof bytes ||
             !radiotap_parse(bytes, (size_t)length, &heard))
             continue;
-        uint8_t heard_on = heard.frequency ? wiphy_channel_of(heard.frequency) : channel;
-        if (heard.echo)
+        if (heard.echo) {
             take_echo(module, &heard);
-        else
-            wk_heard(module, heard.frame, heard.length, heard_on, heard.signal);
+            continue;
+        }
+        uint8_t channel = heard.frequency ? wiphy_channel_of(heard.frequency) : tuning_channel();
+        tuning_heard_on(channel);
+        wk_heard(module, heard.frame, heard.length, channel, heard.signal);
     }
 }
 
@@ -144,8 +102,9 @@ int monitor_open(const char *name, uint8_t rate, wk_config *config)
     interface_name = name;
     data_rate = rate;
     interface_claim(name, WK_MAX_FRAME, &adapter);
+    tuning_start(name, &adapter.limits);
 
-    config->radio = (wk_radio){now, tune, ready, inject};
+    config->radio = (wk_radio){tuning_now, tuning_set, ready, inject};
     memcpy(config->address, adapter.address, WK_ADDRESS_LENGTH);
     config->features = WK_FEATURE_QOS | WK_FEATURE_STATION | WK_FEATURE_ACCESS_POINT;
     config->max_frame_length = adapter.mtu;

@@ -98,6 +98,17 @@ int wiphy_set_active_monitor(void)
     return netlink_call(&request, NULL, NULL);
 }
 
+int wiphy_add_monitor(const char *name)
+{
+    netlink_request request = begin(NL80211_CMD_NEW_INTERFACE, 0);
+    netlink_put(&request, NL80211_ATTR_IFNAME, name, strlen(name) + 1);
+    netlink_put_u32(&request, NL80211_ATTR_IFTYPE, NL80211_IFTYPE_MONITOR);
+    /* No flags: by default it would ask the adapter for control frames and other networks'. */
+    netlink_put(&request, NL80211_ATTR_MNTR_FLAGS | NLA_F_NESTED, NULL, 0);
+    netlink_put(&request, NL80211_ATTR_SOCKET_OWNER, NULL, 0);
+    return netlink_call(&request, NULL, NULL);
+}
+
 int wiphy_set_channel(uint8_t channel)
 {
     netlink_request request = begin(NL80211_CMD_SET_WIPHY, 0);

@@ -21,6 +21,9 @@ int wiphy_get_limits(wiphy_limits *limits);
 int wiphy_set_type(uint32_t type);
 int wiphy_set_active_monitor(void);
 
+/* Adds a passive monitor interface to the adapter. The kernel removes it when we exit. */
+int wiphy_add_monitor(const char *name);
+
 int wiphy_set_channel(uint8_t channel);
 /* Linux has one country for all adapters. EINVAL if it does not take this one. */
 int wiphy_set_country(const char *country);

@@ -1,12 +1,20 @@
-/** The guest's kernel and initramfs: Debian's packages in one archive, our files in a second. */
-import { existsSync, readFileSync } from 'node:fs';
-import { chmod, copyFile, mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+/** The guest's kernel and initramfs: one archive each of drivers, programs, and our own files. */
+import { readFileSync } from 'node:fs';
+import { chmod, mkdir, readdir, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { cached, contentsOf, execute } from '../../support/build-cache.ts';
+import {
+  LIBRARIES,
+  locate,
+  pack,
+  place,
+  placeLibraries,
+  shell,
+  unpackPackages,
+} from './archive.ts';
 
 const MODULE_SOURCE = join(import.meta.dirname, '../../../boards/module');
 const GUEST_FILES = join(import.meta.dirname, 'guest');
-const LIBRARIES = 'lib/x86_64-linux-gnu';
 
 const words = (text) => text.trim().split(/\s+/);
 /** Downloaded and unpacked, never installed. */
@@ -14,73 +22,50 @@ const PACKAGES = words(`busybox-static hostapd wpasupplicant iw tcpdump wireless
   libnl-3-200 libnl-genl-3-200 libnl-route-3-200 libpcsclite1 libdbus-1-3 libpcap0.8`);
 const PROGRAMS = words('busybox hostapd hostapd_cli wpa_supplicant wpa_cli iw tcpdump');
 const KERNEL_MODULES = words(`virtio_pci virtio_console virtio_rng sha512_generic drbg ctr ccm
-  ghash_generic gcm cmac mac80211_hwsim tun`);
+  ghash_generic gcm cmac mac80211_hwsim tun bridge veth`);
+/** Loaded only by the tests that ask. */
+const SPARE_MODULES = words('xhci_pci ftdi_sio i2c_dev i2c_stub');
 
-const shell = (script, cwd, ...args) => execute('sh', ['-ec', script, 'sh', ...args], { cwd });
-const pack = (root) => shell('find . | cpio --quiet -o -H newc -R 0:0 > ../initrd', root);
+/** Raspberry Pi OS ships 6.12 and later, so that is the default. */
+export const DEFAULT_KERNEL = '6.12';
+const KERNEL_PACKAGES = { 6.1: 'linux-image-amd64', 6.12: 'linux-image-6.12-amd64' };
 
-async function place(source, target) {
-  await mkdir(dirname(target), { recursive: true });
-  await copyFile(source, target);
+/** The newest release of that series in apt's lists, such as `6.1.0-40-amd64`. */
+export async function kernelRelease(series) {
+  const listing = await execute('apt-cache', ['depends', KERNEL_PACKAGES[series]]).catch(() => '');
+  const release = /Depends: linux-image-(\d\S+)/.exec(listing)?.[1];
+  if (release) return release;
+  throw new Error(`apt knows no Linux ${series}: the rig needs Debian 12, and apt-get update`);
 }
 
-/** Debian is moving from /bin and /lib to /usr. */
-function locate(tree, ...paths) {
-  const found = paths
-    .flatMap((path) => [join(tree, path), join(tree, 'usr', path)])
-    .find((path) => existsSync(path));
-  if (!found) throw new Error(`the guest's packages hold no ${paths[0]}`);
-  return found;
-}
+async function buildKernel(folder, release) {
+  const [tree, root] = [join(folder, 'tree'), join(folder, 'root')];
+  await unpackPackages([`linux-image-${release}`], tree);
+  await place(join(tree, `boot/vmlinuz-${release}`), join(folder, 'kernel'));
 
-/** Copies the shared libraries that `program` needs, from `tree` if there, else from the host. */
-async function placeLibraries(program, root, tree = '/') {
-  const LD_LIBRARY_PATH = `${join(tree, LIBRARIES)}:${join(tree, 'usr', LIBRARIES)}`;
-  const listing = await execute('ldd', [program], { env: { ...process.env, LD_LIBRARY_PATH } });
-  const absent = /(\S+) => not found/.exec(listing);
-  if (absent) throw new Error(`${basename(program)} needs ${absent[1]}, which is not installed`);
-  for (const [, path] of listing.matchAll(/=> (.+) \(0x/g)) {
-    await place(path, join(root, LIBRARIES, basename(path)));
-  }
-}
-
-async function unpackPackages(tree) {
-  try {
-    const depends = await execute('apt-cache', ['depends', 'linux-image-amd64']);
-    const kernel = /: (linux-image-\d\S+)/.exec(depends)[1];
-    await execute('apt-get', ['download', kernel, ...PACKAGES], { cwd: tree });
-  } catch (cause) {
-    const reason = cause.stderr?.trim().split('\n').at(-1) || cause.message;
-    throw new Error(`cannot download the guest's packages (${reason}): run apt-get update`, {
-      cause,
-    });
-  }
-  await shell('for deb in *.deb; do dpkg-deb -x "$deb" .; done', tree);
-}
-
-async function placeKernelModules(tree, root, release) {
   const base = join(locate(tree, 'lib/modules'), '../..');
   const kmod = (script, ...args) =>
     shell(`PATH=$PATH:/usr/sbin:/sbin; ${script}`, base, release, ...args);
   await kmod('depmod -b . "$1"');
-  const plan = await kmod('r=$1; shift; modprobe -d . -S "$r" -a -D "$@"', ...KERNEL_MODULES);
-  const paths = new Set([...plan.matchAll(/^insmod .*?(lib\/modules\/\S+)/gm)].map((m) => m[1]));
-  // Numbered, so that the guest loads them in the order of their dependencies.
-  let order = 100;
-  for (const path of paths) {
-    await place(join(base, path), join(root, 'modules', `${order++}-${basename(path)}`));
+  await mkdir(join(root, 'modules'), { recursive: true });
+  for (const name of [...KERNEL_MODULES, ...SPARE_MODULES]) {
+    const plan = await kmod('modprobe -d . -S "$1" -D "$2"', name);
+    const files = [];
+    for (const [, path] of plan.matchAll(/^insmod .*?(lib\/modules\/\S+)/gm)) {
+      files.push(basename(path, '.xz'));
+      // Unpacking takes the emulated processor far longer.
+      await shell('xz -dcf "$1" >"$2"', base, path, join(root, 'modules', files.at(-1)));
+    }
+    await writeFile(join(root, 'modules', `${name}.order`), files.join('\n'));
   }
+  await writeFile(join(root, 'modules/at-boot'), KERNEL_MODULES.join('\n'));
+  await pack(root);
+  await rm(tree, { recursive: true });
 }
 
-async function buildBase(folder) {
+async function buildPrograms(folder) {
   const [tree, root] = [join(folder, 'tree'), join(folder, 'root')];
-  await mkdir(tree);
-  await unpackPackages(tree);
-
-  const kernel = (await readdir(join(tree, 'boot'))).find((name) => name.startsWith('vmlinuz-'));
-  await place(join(tree, 'boot', kernel), join(folder, 'kernel'));
-  await placeKernelModules(tree, root, kernel.slice('vmlinuz-'.length));
-
+  await unpackPackages(PACKAGES, tree);
   for (const name of PROGRAMS) {
     const program = locate(tree, `bin/${name}`, `sbin/${name}`);
     await place(program, join(root, 'bin', name));
@@ -94,7 +79,7 @@ async function buildBase(folder) {
     await place(locate(tree, `${name}-debian`), join(root, name));
   }
   await pack(root);
-  await Promise.all([tree, root].map((path) => rm(path, { recursive: true })));
+  await rm(tree, { recursive: true });
 }
 
 async function buildOverlay(folder) {
@@ -107,24 +92,23 @@ async function buildOverlay(folder) {
   }
   await chmod(join(root, 'init'), 0o755);
   await pack(root);
-  await rm(root, { recursive: true });
 }
 
-/** Builds what the cache lacks. `writeInitrd` joins the two archives into a file to boot. */
-export async function buildImage() {
-  const recipe = readFileSync(import.meta.filename);
-  const base = await cached('rig-base', [recipe], buildBase);
+/** Builds what the cache lacks. `archives` are folders, each with an `initrd`, to join and boot. */
+export async function buildImage(series = DEFAULT_KERNEL) {
+  const release = await kernelRelease(series);
+  const recipe = [import.meta.filename, join(import.meta.dirname, 'archive.ts')].map((path) =>
+    readFileSync(path),
+  );
   const sources = contentsOf(
     GUEST_FILES,
     join(MODULE_SOURCE, 'core'),
     join(MODULE_SOURCE, 'linux'),
   );
-  const overlay = await cached('rig-overlay', [recipe, ...sources], buildOverlay);
-  return {
-    kernel: join(base, 'kernel'),
-    async writeInitrd(path) {
-      const parts = [base, overlay].map((folder) => readFile(join(folder, 'initrd')));
-      await writeFile(path, await Promise.all(parts));
-    },
-  };
+  const archives = [
+    await cached('rig-kernel', [...recipe, release], (folder) => buildKernel(folder, release)),
+    await cached('rig-programs', recipe, buildPrograms),
+    await cached('rig-overlay', [...recipe, ...sources], buildOverlay),
+  ];
+  return { kernel: join(archives[0], 'kernel'), archives };
 }

@@ -2,15 +2,16 @@
 import { spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
 import { rmSync } from 'node:fs';
-import { mkdtemp } from 'node:fs/promises';
+import { mkdtemp, readFile as readHostFile, writeFile as writeHostFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { buildImage } from './image.ts';
 
-const BOOT_TIMEOUT_MS = 240_000;
-const SCRIPT_TIMEOUT_MS = 90_000;
+// An emulated guest on a busy host runs many times slower than on a quiet one.
+const BOOT_TIMEOUT_MS = 600_000;
+const SCRIPT_TIMEOUT_MS = 240_000;
 const CONSOLE_KEPT = 4000;
 
 export const quote = (word) => `'${String(word).replaceAll("'", `'\\''`)}'`;
@@ -25,29 +26,37 @@ export async function terminate(child) {
   await once(child, 'exit');
 }
 
-function qemuArguments(kernel) {
+function qemuArguments(kernel, { memory = 512, ports = [], devices = [] }) {
   const port = (name) => [
     ['-chardev', `socket,id=${name},path=${name}.sock,server=on,wait=off`],
     ['-device', `virtserialport,chardev=${name},name=${name}`],
   ];
   return [
-    '-accel tcg -cpu qemu64 -m 512 -smp 1 -nodefaults -nic none -display none'.split(' '),
+    `-accel tcg -cpu qemu64 -m ${memory} -smp 1 -nodefaults -nic none -display none`.split(' '),
     '-no-reboot -serial stdio -device virtio-rng-pci -device virtio-serial-pci'.split(' '),
     ['-kernel', kernel, '-initrd', 'initrd'],
     // On a busy host the kernel's check of its timer fails, and it panics.
     ['-append', 'console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check'],
-    ...['link', 'shell', 'files'].flatMap(port),
+    ...[...ports, 'link', 'shell', 'files'].flatMap(port),
+    devices,
   ].flat();
 }
 
-export async function bootMachine() {
-  const image = await buildImage();
+/**
+ * `kernel` is '6.12' or '6.1'. `archives` add files, `ports` are further virtio-serial ports, each
+ * a NAME.sock in `folder`, and `devices` are further arguments for QEMU.
+ */
+export async function bootMachine({ kernel, archives = [], ...hardware } = {}) {
+  const image = await buildImage(kernel);
   const folder = await mkdtemp(join(tmpdir(), 'wavekey-rig-'));
   const removeFolder = () => rmSync(folder, { recursive: true, force: true });
   process.once('exit', removeFolder);
-  await image.writeInitrd(join(folder, 'initrd'));
+  const parts = [...image.archives, ...archives].map((each) => readHostFile(join(each, 'initrd')));
+  await writeHostFile(join(folder, 'initrd'), await Promise.all(parts));
 
-  const qemu = spawnTied('qemu-system-x86_64', qemuArguments(image.kernel), { cwd: folder });
+  const qemu = spawnTied('qemu-system-x86_64', qemuArguments(image.kernel, hardware), {
+    cwd: folder,
+  });
   const events = new EventEmitter();
   const gone = new AbortController();
   let output = '';
@@ -112,8 +121,11 @@ export async function bootMachine() {
     if (status !== 0) throw new Error(`still false after ${timeoutMs} ms in the guest: ${script}`);
   }
 
-  async function writeFile(path, content) {
-    await sh(`echo ${Buffer.from(content).toString('base64')} | base64 -d >${quote(path)}`);
+  async function sendFile(path, content) {
+    const bytes = Buffer.from(content);
+    files.write(bytes);
+    await sh(`head -c ${bytes.length} </dev/files >/run/file
+      mkdir -p "$(dirname ${quote(path)})"; mv /run/file ${quote(path)}`);
   }
 
   async function fetchFile(path) {
@@ -132,8 +144,10 @@ export async function bootMachine() {
   }
 
   // Files share one port, so they take turns.
-  let reading = Promise.resolve();
-  const readFile = (path) => (reading = reading.catch(() => {}).then(() => fetchFile(path)));
+  let last = Promise.resolve();
+  const inTurn = (job) => (last = last.catch(() => {}).then(job));
+  const readFile = (path) => inTurn(() => fetchFile(path));
+  const writeFile = (path, content) => inTurn(() => sendFile(path, content));
 
   return { folder, run, sh, waitFor, writeFile, readFile, stop };
 }

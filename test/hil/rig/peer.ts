@@ -1,49 +1,58 @@
-/** Linux on the guest's first radio: hostapd or wpa_supplicant, and IP services behind it. */
+/** Linux on a radio of the guest: hostapd or wpa_supplicant, and IP services behind it. */
 import { quote } from './machine.ts';
 import { guestService } from './service.ts';
 
 const TRANSFER_TIMEOUT_MS = 600_000;
 
-export function peerDaemons(machine) {
-  const daemon = (name, { header, command, cli, ready }) => {
-    const service = guestService(machine, name);
-    const start = () => service.start(command, `grep -qE ${quote(ready)} ${service.logFile}`);
+/** hostapd and wpa_supplicant for one radio. Starting either stops both. */
+export function peerDaemons(machine, device) {
+  // The first radio's files keep plain names, which tests use: /run/hostapd.log.
+  const suffix = device === 'wlan0' ? '' : `-${device}`;
+
+  function daemon(program, { header, command, cli, ready }) {
+    const service = guestService(machine, `${program}${suffix}`);
+    const fileOf = (radio) => `/etc/${program}${radio === 'wlan0' ? '' : `-${radio}`}.conf`;
+    const control = (radio) => `${cli} -p /run/${program} -i ${radio}`;
+    let restart;
     return {
       stop: service.stop,
       log: service.log,
       waitForLog: service.waitForLog,
-      restart: start,
-      async start(config) {
+      restart: () => restart(),
+      /**
+       * `flags` go to the program, such as `-d`. `also` gives hostapd further radios, as
+       * `{ wlan2: config }`: access points in one process hand each other their FT keys.
+       */
+      async start(config, { flags = '', also = {} } = {}) {
         await Promise.all(Object.values(daemons).map((each) => each.stop()));
-        const lines = [...header, `ctrl_interface=/run/${name}`, ...config.split('\n')];
-        await machine.writeFile(
-          `/etc/${name}.conf`,
-          lines.map((l) => `${l.trimStart()}\n`).join(''),
-        );
-        await start();
+        const configs = Object.entries({ [device]: config, ...also });
+        for (const [radio, text] of configs) {
+          const lines = [...header(radio), `ctrl_interface=/run/${program}`, ...text.split('\n')];
+          await machine.writeFile(fileOf(radio), lines.map((l) => `${l.trimStart()}\n`).join(''));
+        }
+        const files = configs.map(([radio]) => fileOf(radio)).join(' ');
+        const tests = configs.map(([radio]) => ready(radio, service.logFile, control(radio)));
+        restart = () => service.start(command(flags, files), tests.join(' && '));
+        await restart();
       },
-      cli: (...args) => machine.sh(`${cli} -p /run/${name} -i wlan0 ${args.map(quote).join(' ')}`),
+      cli: (...args) => machine.sh(`${control(device)} ${args.map(quote).join(' ')}`),
     };
-  };
+  }
+
   const daemons = {
     hostapd: daemon('hostapd', {
-      header: ['interface=wlan0', 'driver=nl80211'],
-      command: 'hostapd /etc/hostapd.conf',
+      header: (radio) => [`interface=${radio}`, 'driver=nl80211'],
+      command: (flags, files) => `hostapd ${flags} ${files}`,
       cli: 'hostapd_cli',
-      ready: 'AP-ENABLED',
+      ready: (radio, log) => `grep -q '${radio}: AP-ENABLED' ${log}`,
     }),
     supplicant: daemon('supplicant', {
-      header: [],
-      command: 'wpa_supplicant -D nl80211 -i wlan0 -c /etc/supplicant.conf',
+      header: () => [],
+      command: (flags, file) => `wpa_supplicant ${flags} -D nl80211 -i ${device} -c ${file}`,
       cli: 'wpa_cli',
-      ready: 'Successfully initialized',
+      ready: (_radio, _log, control) => `${control} ping >/dev/null 2>&1`,
     }),
   };
-  // wpa_supplicant logs that line before it has read its file or opened its control socket.
-  const { start, restart } = daemons.supplicant;
-  const listening = () => machine.waitFor('wpa_cli -p /run/supplicant -i wlan0 ping');
-  daemons.supplicant.start = (config) => start(config).then(listening);
-  daemons.supplicant.restart = () => restart().then(listening);
   return daemons;
 }
 
@@ -52,11 +61,21 @@ export function peerNetwork(machine) {
   const digestOf = (output) => output.match(/[0-9a-f]{64}/)[0];
 
   return {
-    async setAddress(cidr) {
-      await machine.sh(`ip -4 addr flush dev wlan0; ip addr add ${quote(cidr)} dev wlan0`);
+    async setAddress(cidr, device = 'wlan0') {
+      await machine.sh(`ip -4 addr flush dev ${device}; ip addr add ${quote(cidr)} dev ${device}`);
     },
-    async startDhcpServer({ first, last }) {
-      const config = `interface wlan0\nstart ${first}\nend ${last}\nlease_file /run/leases
+    /** Moves the guest's address to a bridge, which each hostapd joins by `bridge=br0`. */
+    async createBridge(cidr) {
+      // Without an address of its own, a bridge borrows one from a port, and changes it.
+      await machine.sh(`ip -4 addr flush dev wlan0; brctl addbr br0
+        ip link set br0 address 02:00:00:00:b0:00; ip addr add ${quote(cidr)} dev br0
+        ip link set br0 up`);
+    },
+    async removeBridge() {
+      await machine.sh('ip link set br0 down; brctl delbr br0');
+    },
+    async startDhcpServer({ first, last, device = 'wlan0' }) {
+      const config = `interface ${device}\nstart ${first}\nend ${last}\nlease_file /run/leases
 option subnet 255.255.255.0\n`;
       await machine.writeFile('/etc/udhcpd.conf', config);
       await guestService(machine, 'udhcpd').start(

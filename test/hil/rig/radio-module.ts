@@ -24,13 +24,14 @@ export function radioModule(machine, slots) {
   const start = () =>
     service.start(
       `wavekey-module --interface wlan1 --link /dev/link --slots ${slots}`,
-      `grep -q ready ${service.logFile}`,
+      `grep -q 'is ready' ${service.logFile}`,
     );
   let cable;
 
   return {
     port: join(machine.folder, 'port'),
     log: service.log,
+    waitForLog: service.waitForLog,
     pause: () => service.signal('STOP'),
     resume: () => service.signal('CONT'),
     async restart(options = {}) {

@@ -1,6 +1,6 @@
 /**
- * Real Linux Wi-Fi without hardware: a QEMU guest with two mac80211_hwsim radios. The first is the
- * peer. The second is the radio module, which the host sees as a serial port.
+ * Real Linux Wi-Fi without hardware: a QEMU guest with three mac80211_hwsim radios. wlan0 is the
+ * peer, wlan1 the radio module, which the host sees as a serial port, and wlan2 a second peer.
  */
 import { writeFile } from 'node:fs/promises';
 import { bootMachine } from './machine.ts';
@@ -10,6 +10,7 @@ import { guestService } from './service.ts';
 
 export const PEER_ADDRESS = '02:00:00:00:00:00';
 export const MODULE_ADDRESS = '02:00:00:00:01:00';
+export const SECOND_PEER_ADDRESS = '02:00:00:00:02:00';
 
 async function captureAir(machine) {
   const tcpdump = guestService(machine, 'tcpdump');
@@ -27,12 +28,13 @@ async function captureAir(machine) {
   };
 }
 
-export async function bootRig({ slots = 8 } = {}) {
-  const machine = await bootMachine();
+export async function bootRig({ slots = 8, ...options } = {}) {
+  const machine = await bootMachine(options);
   const module = radioModule(machine, slots);
   const rig = {
     ...machine,
-    ...peerDaemons(machine),
+    ...peerDaemons(machine, 'wlan0'),
+    second: peerDaemons(machine, 'wlan2'),
     ...peerNetwork(machine),
     module,
     port: module.port,

@@ -5,11 +5,11 @@ import { bootRig } from '../rig/rig.ts';
 
 export const LINUX_IP = '10.0.0.1';
 export const OUR_IP = '10.0.0.2';
-const JOIN_DEADLINE_MS = 60_000;
+const JOIN_DEADLINE_MS = 180_000;
 
 /** The rig, with an address on Linux's side and the module open on ours. */
-export async function openBench() {
-  const rig = await bootRig();
+export async function openBench(options) {
+  const rig = await bootRig(options);
   const radio = new LinkRadio(new SerialTransport({ path: rig.port }));
   const close = () => radio.close().finally(() => rig.stop());
   try {

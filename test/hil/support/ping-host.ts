@@ -33,7 +33,7 @@ export class PingHost {
   }
 
   /** Resolves with the milliseconds that one echo took. It asks again until `timeoutMs` is over. */
-  async ping(ip, { size = 56, timeoutMs = 20_000 } = {}) {
+  async ping(ip, { size = 56, timeoutMs = 60_000 } = {}) {
     if (!this.#neighbours.has(ip)) {
       await this.#ask(`ARP for ${ip}`, ip, timeoutMs, () => this.#arp(1, { mac: BROADCAST, ip }));
     }

@@ -1,0 +1,3 @@
+import { bootOn } from './rig/smoke.ts';
+
+bootOn('6.1');
