@@ -6,7 +6,7 @@ export const SNAP_LENGTH = 8;
 export const ETHERTYPE_EAPOL = 0x888e;
 
 const TYPE_OFFSET = 2 * MAC_LENGTH;
-const FIRST_ETHERTYPE = 0x0600;
+export const FIRST_ETHERTYPE = 0x0600;
 export const RFC1042_PREFIX: Buffer = Buffer.from('aaaa03000000', 'hex');
 const BRIDGE_TUNNEL_PREFIX = Buffer.from('aaaa030000f8', 'hex');
 /** AppleTalk ARP and IPX, which IEEE 802.1H tunnels. */

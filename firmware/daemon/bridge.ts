@@ -1,4 +1,4 @@
-/** Joins a Wi-Fi interface to a TAP: frames both ways, carrier, and back-pressure. */
+/** Joins a Wi-Fi interface to a TAP: frames both ways, and the carrier. */
 import type { Tap } from '../../hal/tap.ts';
 import type { WifiInterface } from '../wifi/interface.ts';
 
@@ -14,17 +14,13 @@ export function bridge(wifi: WifiInterface, tap: Tap, listener: BridgeListener):
   const toHost = (ethernet: Buffer): void => {
     if (!tap.write(ethernet)) listener.onDrop();
   };
-  const toAir = (ethernet: Buffer): void => {
-    wifi.send(ethernet);
-    if (wifi.congested) tap.pause();
-  };
-  const onDrain = (): void => tap.resume();
+  // The TAP is never paused: in the kernel's one queue, every flow would wait for the heaviest.
+  const toAir = (ethernet: Buffer): void => void wifi.forward(ethernet);
   const onCarrier = (up: boolean): void => {
     try {
-      // The MTU follows the cipher, and udev may have given a new interface another address.
+      // udev may have given a new interface another address.
       if (up) tap.configure(wifi.address, wifi.mtu);
       tap.setCarrier(up);
-      if (!wifi.congested) tap.resume();
     } catch (error) {
       listener.onFailure(error);
     }
@@ -32,9 +28,9 @@ export function bridge(wifi: WifiInterface, tap: Tap, listener: BridgeListener):
 
   tap.configure(wifi.address, wifi.mtu);
   tap.on('frame', toAir).resume();
-  wifi.on('frame', toHost).on('drain', onDrain).on('carrier', onCarrier);
+  wifi.on('frame', toHost).on('carrier', onCarrier);
   return () => {
     tap.off('frame', toAir);
-    wifi.off('frame', toHost).off('drain', onDrain).off('carrier', onCarrier);
+    wifi.off('frame', toHost).off('carrier', onCarrier);
   };
 }

@@ -2,7 +2,7 @@ import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import type { Key } from '../../crypto/keys/key.ts';
 import { Reason } from '../../wire/codes.ts';
 import { Flag } from '../../wire/header.ts';
-import { isGroupAddress, type MacAddress, readMac } from '../../wire/mac.ts';
+import { isGroupAddress, MAC_LENGTH, type MacAddress, readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
 import { advertise } from '../rsn/advertisement.ts';
 import { checkNetwork, resolveNetwork } from '../rsn/profile.ts';
@@ -89,7 +89,7 @@ export class AccessPoint extends WifiInterface {
   protected receiverRole(): ReceiverRole {
     return {
       direction: Flag.toDs,
-      peer: (address) => this.#service?.roster.get(address)?.peer,
+      peer: (address) => this.#service?.roster.peer(address),
       onManagement: (frame) => this.#service?.onManagement(frame),
       onEapol: ({ address }, eapol, wasProtected) =>
         this.#service?.roster.get(address)?.authenticator?.receive(eapol, wasProtected),
@@ -103,9 +103,9 @@ export class AccessPoint extends WifiInterface {
   }
 
   /** @internal */
-  protected route(ethernet: Buffer): boolean {
+  protected route(ethernet: Buffer, droppable: boolean): boolean {
     const peer = this.#service?.roster.routeTo(readMac(ethernet, 0));
-    return peer ? this.stack.transmitter.sendData(peer, ethernet) : this.refuse('no-link');
+    return peer ? this.#sendTo(peer, ethernet, droppable) : this.refuse('no-link');
   }
 
   /** @internal */
@@ -119,11 +119,6 @@ export class AccessPoint extends WifiInterface {
   }
 
   /** @internal */
-  protected linkCipher(): string | undefined {
-    return this.#service?.network.advertisement.groupCipher;
-  }
-
-  /** @internal */
   protected onMichaelFailure(): void {
     this.#service?.onMichaelFailure();
   }
@@ -133,10 +128,26 @@ export class AccessPoint extends WifiInterface {
     this.#service?.onKeysLost(keys);
   }
 
+  #sendTo(peer: Peer, ethernet: Buffer, droppable: boolean): boolean {
+    const { transmitter } = this.stack;
+    const { roster } = this.#service!;
+    if (peer !== roster.everyone || transmitter.fitsOneFrame(peer, ethernet)) {
+      return transmitter.sendData(peer, ethernet, droppable);
+    }
+    // A group frame cannot be fragmented, so each station gets a copy under its own address.
+    const source = readMac(ethernet, MAC_LENGTH);
+    const copies = roster.all().map(({ peer: station }) => {
+      if (!station.authorized || station.address === source) return true;
+      if (peer.keyed && !station.keyed) return this.refuse('no-key');
+      return transmitter.sendData(station, ethernet, droppable);
+    });
+    return copies.every(Boolean);
+  }
+
   #bridge(from: Peer, ethernet: Buffer): void {
     const destination = readMac(ethernet, 0);
     const onward = this.#service?.roster.routeTo(destination);
-    if (onward && onward !== from) this.stack.transmitter.sendData(onward, ethernet);
+    if (onward && onward !== from) this.#sendTo(onward, ethernet, true);
     if (!onward || isGroupAddress(destination)) this.deliver(ethernet);
   }
 }

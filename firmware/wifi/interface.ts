@@ -7,12 +7,10 @@ import { systemRandom } from '../../base/random.ts';
 import { checkInteger, messageOf, WavekeyError } from '../../base/errors.ts';
 import { inTurn } from '../../base/in-turn.ts';
 import type { Key } from '../../crypto/keys/key.ts';
-import { getCipher } from '../../crypto/ciphers/registry.ts';
 import type { MichaelFailure, ReplayFailure, Vap } from '../../crypto/vap.ts';
 import type { ReceivedFrame, Role } from '../../hal/radio.ts';
 import { asBuffer } from '../../wire/bytes.ts';
 import { ETHERNET_HEADER_LENGTH, carriesEapol, SNAP_LENGTH } from '../../wire/ethernet.ts';
-import { BASE_HEADER_LENGTH } from '../../wire/header.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 import type { Drop, TxFailure } from './datapath/drops.ts';
 import { MIN_FRAGMENT_THRESHOLD } from './datapath/fragmentation.ts';
@@ -28,12 +26,11 @@ import { Tracer } from './tracer.ts';
 const ETHERNET_MTU = 1500;
 const MAX_MSDU_LENGTH = 2304;
 const MAX_FRAGMENT_THRESHOLD = 65_535;
-/** The built-in cipher that adds the most to a frame. */
-const BULKIEST_CIPHER = 'gcmp';
 const REPLAY_NOTICE_INTERVAL_MS = 1000;
 
 /** @internal */
-export type RoleStatus = Pick<InterfaceStatus, 'state' | 'ssid' | 'peers'>;
+export type RoleStatus = Pick<InterfaceStatus, 'state' | 'ssid' | 'peers'> &
+  Partial<Pick<InterfaceStatus, 'channel'>>;
 
 export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   readonly address: MacAddress;
@@ -43,10 +40,14 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   readonly #role: Role;
   readonly #drops = new Counters<Drop>();
   readonly #traffic = { txFrames: 0, txBytes: 0, rxFrames: 0, rxBytes: 0 };
-  readonly #tracer = new Tracer(this);
+  readonly #tracer = new Tracer(
+    () => this.listenerCount('trace') > 0,
+    (frame) => this.#tell('trace', frame),
+  );
   readonly #inTurn = inTurn();
   #detach: (() => void) | undefined;
   #carrier = false;
+  #reportingThrow = false;
   #channel: number | undefined;
   #lastReplayNoticeAt = -Infinity;
 
@@ -65,6 +66,8 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     const transmitter = new Transmitter({
       radio,
       vap,
+      clock,
+      channel: () => this.#channel,
       fragmentThreshold: threshold,
       onTransmit: (frame) => this.#tracer.transmit(frame, this.#channel ?? 0),
       onSent: (length) => {
@@ -72,7 +75,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
         this.#traffic.txBytes += length;
       },
       onFailure: (failure) => this.refuse(failure),
-      onDrain: () => this.emit('drain'),
+      onDrain: () => this.#tell('drain'),
     });
     const onAbandonedFragments = (): void => this.#drops.add('fragment-abandoned');
     const handKeys = new HandKeys(vap, role);
@@ -93,7 +96,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
         await radio.configure({ channel, country, bssid });
         this.#channel = channel;
       },
-      notice: (type, level, message, peer) => this.emit('notice', { type, level, message, peer }),
+      notice: (type, level, message, peer) => this.#tell('notice', { type, level, message, peer }),
       background: (work) => void work.catch((error: unknown) => this.#reportError(error)),
     };
     this.#watchKeys();
@@ -109,14 +112,9 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     return this.stack.transmitter.congested;
   }
 
-  /** The longest IP packet that fits one of this radio's frames. It can change with the carrier. */
+  /** The longest IP packet. What one of the radio's frames cannot hold goes in fragments. */
   get mtu(): number {
-    const { maxFrameLength, qos } = this.stack.radio.info;
-    const cipher = getCipher(this.linkCipher() ?? BULKIEST_CIPHER);
-    const framing = cipher.kind === 'data' ? cipher.headerLength + cipher.trailerLength : 0;
-    const overhead =
-      BASE_HEADER_LENGTH + (qos ? 2 : 0) + SNAP_LENGTH + framing + (cipher.micLength ?? 0);
-    return Math.min(ETHERNET_MTU, maxFrameLength - overhead);
+    return ETHERNET_MTU;
   }
 
   /** Harmless if it has started. */
@@ -142,23 +140,27 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
 
   /** Queues a copy of an Ethernet frame. False if it was dropped; `status` counts the reason. */
   send(frame: Uint8Array): boolean {
-    const ethernet = asBuffer(frame);
-    const payloadLength = ethernet.length - ETHERNET_HEADER_LENGTH;
-    if (payloadLength < 0) return this.refuse('too-short');
-    if (payloadLength + SNAP_LENGTH > MAX_MSDU_LENGTH) return this.refuse('too-long');
-    if (carriesEapol(ethernet)) return this.refuse('foreign-eapol');
-    return this.route(ethernet);
+    return this.#accept(asBuffer(frame), false);
+  }
+
+  /**
+   * As `send`, for a network stack that cannot wait for `drain`. A flow whose queue stands for long
+   * loses a frame now and then, which is how TCP learns to slow down.
+   */
+  forward(frame: Uint8Array): boolean {
+    return this.#accept(asBuffer(frame), true);
   }
 
   /** Starts a pairwise rekey with every peer. An access point renews its group keys too. */
   abstract rekey(): void;
 
   status(): InterfaceStatus {
+    const role = this.roleStatus();
     return {
       role: this.#role,
       address: this.address,
-      ...this.roleStatus(),
-      channel: this.#channel,
+      ...role,
+      channel: role.channel ?? this.#channel,
       mtu: this.mtu,
       keys: this.vap.listKeys(),
       traffic: { ...this.#traffic },
@@ -171,9 +173,8 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   /** @internal */ protected abstract receiverRole(): ReceiverRole;
   /** @internal */ protected abstract bringUp(): Promise<void>;
   /** @internal */ protected abstract bringDown(): Promise<void>;
-  /** @internal */ protected abstract route(ethernet: Buffer): boolean;
+  /** @internal */ protected abstract route(ethernet: Buffer, droppable: boolean): boolean;
   /** @internal */ protected abstract roleStatus(): RoleStatus;
-  /** @internal */ protected abstract linkCipher(): string | undefined;
   /** @internal */ protected abstract onMichaelFailure(failure: MichaelFailure): void;
   /** @internal */ protected abstract onKeysLost(keys: Key[]): void;
   /** @internal */ protected onRadioBack?(): void;
@@ -187,20 +188,28 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   protected setCarrier(up: boolean): void {
     if (up === this.#carrier) return;
     this.#carrier = up;
-    this.emit('carrier', up);
+    this.#tell('carrier', up);
   }
 
   /** @internal */
   protected deliver(ethernet: Buffer): void {
     this.#traffic.rxFrames++;
     this.#traffic.rxBytes += ethernet.length;
-    this.emit('frame', ethernet);
+    this.#tell('frame', ethernet);
   }
 
   /** @internal */
   protected refuse(failure: TxFailure): false {
     this.#drops.add(`tx-${failure}`);
     return false;
+  }
+
+  #accept(ethernet: Buffer, droppable: boolean): boolean {
+    const payloadLength = ethernet.length - ETHERNET_HEADER_LENGTH;
+    if (payloadLength < 0) return this.refuse('too-short');
+    if (payloadLength + SNAP_LENGTH > MAX_MSDU_LENGTH) return this.refuse('too-long');
+    if (carriesEapol(ethernet)) return this.refuse('foreign-eapol');
+    return this.route(ethernet, droppable);
   }
 
   async #shutDown(): Promise<void> {
@@ -211,6 +220,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       this.#detach = this.#channel = undefined;
       this.setCarrier(false);
       await this.vap.deleteAllKeys();
+      this.stack.handKeys.reset();
     }
   }
 
@@ -263,17 +273,28 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       this.onMichaelFailure(failure);
     });
     vap.device.on('idle', () => transmitter.pump());
-    vap.device.on('keysLost', (keys) => this.onKeysLost(keys));
+    vap.device.on('keysLost', (keys) => {
+      this.stack.handKeys.noteLoss(keys);
+      this.onKeysLost(keys);
+    });
     vap.device.on('keyMoved', (key) => {
       const { placement, slot } = key.status(false);
       const place = placement === 'hardware' ? `slot ${slot!}` : 'software';
       const message = `key ${key.index} of ${key.peer ?? 'the global table'} moved to ${place}`;
       this.stack.notice('key-moved', 'info', message, key.peer);
     });
-    vap.device.on('error', (error) => {
-      this.#drops.add('internal-error');
-      this.#reportError(error);
-    });
+    vap.device.on('error', (error) => this.#onThrow(error));
+  }
+
+  /** As `emit`, but a listener that throws harms neither the link nor the other listeners. */
+  #tell<Name extends keyof InterfaceEvents>(name: Name, ...args: InterfaceEvents[Name]): void {
+    for (const listener of (this as EventEmitter).rawListeners(name)) {
+      try {
+        Reflect.apply(listener, this, args);
+      } catch (error) {
+        this.#onThrow(error);
+      }
+    }
   }
 
   #noticeReplay({ transmitter: from, cipher, pn, lastPn }: ReplayFailure): void {
@@ -282,6 +303,15 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     this.#lastReplayNoticeAt = now;
     const message = `refused a replayed ${cipher} frame from ${from} (packet ${pn}, last ${lastPn})`;
     this.stack.notice('replay', 'warning', message, from);
+  }
+
+  #onThrow(error: unknown): void {
+    this.#drops.add('internal-error');
+    // The listener that threw may be the one that hears of it.
+    if (this.#reportingThrow) return;
+    this.#reportingThrow = true;
+    this.#reportError(error);
+    this.#reportingThrow = false;
   }
 
   #reportError(error: unknown): void {

@@ -20,6 +20,7 @@ export class PeerManagement {
   readonly #peer: Peer;
   #queryIds: number[] = [];
   #queryTimer: Timer | undefined;
+  #onAnswer: (() => void) | undefined;
 
   constructor(stack: Stack, peer: Peer) {
     this.#stack = stack;
@@ -30,16 +31,19 @@ export class PeerManagement {
     const action = parseAction(body);
     if (action?.kind === 'addba-request') {
       // We keep no reorder buffer. A peer that gets no answer stalls while it waits for one.
-      this.#sendAction(buildAddbaRefusal(action), { provoked: !this.#peer.pmf });
+      this.sendAction(buildAddbaRefusal(action), { provoked: !this.#peer.pmf });
     } else if (action?.kind === 'sa-query-request' && this.#peer.protectsManagement) {
-      this.#sendAction(buildSaQuery('response', action.id), { evenAsleep: true });
+      this.sendAction(buildSaQuery('response', action.id), { evenAsleep: true });
     } else if (action?.kind === 'sa-query-response' && this.#queryIds.includes(action.id)) {
+      const onAnswer = this.#onAnswer;
       this.endQuery();
+      onAnswer?.();
     }
   }
 
   /** Asks whether the peer still holds our keys (802.11-2020, 11.13), unless we are asking. */
-  query(onSilence: () => void): void {
+  query(onSilence: () => void, onAnswer?: () => void): void {
+    this.#onAnswer = onAnswer ?? this.#onAnswer;
     if (this.#queryTimer) return;
     const ask = (): void => {
       if (this.#queryIds.length === SA_QUERY_ATTEMPTS) {
@@ -50,8 +54,8 @@ export class PeerManagement {
       this.#queryIds.push(id);
       this.#queryTimer = this.#stack.clock.after(SA_QUERY_RETRY_MS, ask);
       // The claim that it sleeps may be forged too, so a sleeper is asked both now and on waking.
-      this.#sendAction(buildSaQuery('request', id), { evenAsleep: true });
-      if (this.#peer.outbox.asleep) this.#sendAction(buildSaQuery('request', id), {});
+      this.sendAction(buildSaQuery('request', id), { evenAsleep: true });
+      if (this.#peer.outbox.asleep) this.sendAction(buildSaQuery('request', id));
     };
     ask();
   }
@@ -66,15 +70,14 @@ export class PeerManagement {
   ): Promise<void> {
     const { transmitter, vap } = this.#stack;
     const peer = this.#peer;
-    const protect = peer.protectsManagement;
     peer.authorized = false;
     this.endQuery();
     transmitter.flush(peer);
     peer.reassembly.expire(Infinity);
-    const told = reason === undefined ? undefined : this.#sayGoodbye(reason, protect);
+    const told = reason === undefined ? undefined : this.#sayGoodbye(reason);
     // The lock is taken now, so that no new association's keys can come in before the old go.
     await vap.withKeyUpdate(async (update) => {
-      if (protect) await told;
+      if (peer.protectsManagement) await told;
       await deleteKeys(update);
     });
     await told;
@@ -90,18 +93,20 @@ export class PeerManagement {
       pmf: peer.pmf,
       extendedKeyId: agreement?.extendedKeyId ?? false,
       asleep: peer.outbox.asleep,
+      qos: peer.qos,
+      ht: peer.abilities.ht,
       signalDbm: peer.signalDbm,
     };
   }
 
   endQuery(): void {
     this.#queryTimer?.cancel();
-    this.#queryTimer = undefined;
+    this.#queryTimer = this.#onAnswer = undefined;
     this.#queryIds = [];
   }
 
   /** Resolves when the frame has left, or has had long enough to. */
-  async #sayGoodbye(reason: number, protect: boolean): Promise<void> {
+  async #sayGoodbye(reason: number): Promise<void> {
     const { transmitter, clock } = this.#stack;
     const { address: to, bssid } = this.#peer;
     const frame = {
@@ -109,7 +114,7 @@ export class PeerManagement {
       to,
       bssid,
       body: buildReason(reason),
-      protect,
+      peer: this.#peer,
     };
     await new Promise<void>((resolve) => {
       const patience = clock.after(FAREWELL_WAIT_MS, resolve);
@@ -120,14 +125,13 @@ export class PeerManagement {
     });
   }
 
-  #sendAction(body: Buffer, handling: Handling): void {
+  sendAction(body: Buffer, handling: Handling = {}): void {
     const peer = this.#peer;
     void this.#stack.transmitter.sendManagement({
       subtype: Subtype.action,
       to: peer.address,
       bssid: peer.bssid,
       body,
-      protect: peer.protectsManagement,
       peer,
       ...handling,
     });

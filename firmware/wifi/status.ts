@@ -28,6 +28,9 @@ export interface PeerStatus {
   readonly pmf: boolean;
   readonly extendedKeyId: boolean;
   readonly asleep: boolean;
+  /** Whether the link uses WMM, and 802.11n. */
+  readonly qos: boolean;
+  readonly ht: boolean;
   readonly signalDbm: number | undefined;
 }
 
@@ -61,6 +64,8 @@ export interface Notice {
     | 'join-failed'
     | 'peer-joined'
     | 'peer-left'
+    | 'roam'
+    | 'channel-switch'
     | 'rekey'
     | 'replay'
     | 'michael-failure'

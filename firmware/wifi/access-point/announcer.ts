@@ -3,8 +3,10 @@ import type { Timer } from '../../../base/clock.ts';
 import { buildRates, buildTim, readSsid, WMM_PARAMETERS } from '../../../wire/bss-elements.ts';
 import { buildElement, ElementId, parseElements } from '../../../wire/elements.ts';
 import { address3, Subtype } from '../../../wire/header.ts';
+import { buildHtOperation, HT_CAPABILITIES } from '../../../wire/ht.ts';
 import { BROADCAST } from '../../../wire/mac.ts';
 import { buildBeacon, Capability } from '../../../wire/management.ts';
+import { type Abilities, inStandardOrder, ownAbilities } from '../abilities.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import type { Network } from './network.ts';
@@ -24,15 +26,41 @@ export interface TrafficMap {
 export const capabilitiesOf = ({ advertisement }: Network): number =>
   Capability.ess | Capability.shortSlot | (advertisement.privacy ? Capability.privacy : 0);
 
+function abilityElements(
+  channel: number,
+  abilities: Abilities | undefined,
+  mixed: boolean,
+): Buffer[] {
+  const ht = abilities?.ht ? [HT_CAPABILITIES, buildHtOperation(channel, mixed)] : [];
+  return abilities?.qos ? [...ht, WMM_PARAMETERS] : ht;
+}
+
+/** The elements of an association response, around `others`. A refusal has no `abilities`. */
+export function responseElements(
+  { channel, advertisement }: Network,
+  abilities: Abilities | undefined,
+  hasLegacyStation: boolean,
+  others: readonly Buffer[],
+): Buffer[] {
+  const { rates, extendedRates } = buildRates(channel, advertisement.rateSelectors);
+  return [
+    rates,
+    extendedRates,
+    ...inStandardOrder(others, abilityElements(channel, abilities, hasLegacyStation)),
+  ];
+}
+
 export class Announcer {
   readonly #stack: Stack;
   readonly #network: Network;
   readonly #startedAt: number;
+  readonly #hasLegacyStation: () => boolean;
   #timer: Timer | undefined;
   #beaconPending = false;
 
-  constructor(stack: Stack, network: Network) {
+  constructor(stack: Stack, network: Network, hasLegacyStation: () => boolean) {
     this.#stack = stack;
+    this.#hasLegacyStation = hasLegacyStation;
     this.#network = network;
     this.#startedAt = stack.clock.now();
   }
@@ -81,6 +109,7 @@ export class Announcer {
   #describe(ssid: Buffer, tim: Buffer[]): Buffer {
     const { channel, advertisement } = this.#network;
     const { rates, extendedRates } = buildRates(channel, advertisement.rateSelectors);
+    const own = ownAbilities(this.#stack.radio.info, channel, advertisement.groupCipher);
     const timestampUs = Math.round((this.#stack.clock.now() - this.#startedAt) * 1000);
     const capabilities = capabilitiesOf(this.#network);
     return buildBeacon({ timestampUs, intervalTu: INTERVAL_TU, capabilities }, [
@@ -90,8 +119,10 @@ export class Announcer {
       ...tim,
       ...(channel <= LAST_2GHZ_CHANNEL ? [ERP] : []),
       extendedRates,
-      ...advertisement.elements,
-      ...(this.#stack.radio.info.qos ? [WMM_PARAMETERS] : []),
+      ...inStandardOrder(
+        advertisement.elements,
+        abilityElements(channel, own, this.#hasLegacyStation()),
+      ),
     ]);
   }
 }

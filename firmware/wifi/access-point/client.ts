@@ -5,6 +5,7 @@ import type { Agreement } from '../../rsn/agreement.ts';
 import { Authenticator } from '../../rsn/authenticator.ts';
 import type { GroupKeys } from '../../rsn/group-keys.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
+import type { Abilities } from '../abilities.ts';
 import type { Peer } from '../datapath/peer.ts';
 import { PeerManagement } from '../peer-management.ts';
 import type { Stack } from '../stack.ts';
@@ -16,7 +17,9 @@ const HANDSHAKE_DEADLINE_MS = 15_000;
 /** What an association request was granted on. */
 export interface Admitted {
   readonly address: MacAddress;
-  readonly qos: boolean;
+  readonly abilities?: Abilities;
+  readonly qos?: boolean;
+  readonly signalDbm?: number | undefined;
   /** Undefined on an open network. `pmk` is lent for the call. */
   readonly security:
     | { readonly agreement: Agreement; readonly pmk: Buffer; readonly pmkid: Buffer | undefined }
@@ -43,13 +46,21 @@ export class Client {
   constructor(
     stack: Stack,
     aid: number,
-    { address, qos, security }: Admitted,
+    { address, abilities, qos, signalDbm, security }: Admitted,
     groupKeys: GroupKeys | undefined,
     events: ClientEvents,
   ) {
     const { vap, clock, random, transmitter } = stack;
     const pmf = security?.agreement.managementCipher !== undefined;
-    const peer = stack.newPeer({ address, bssid: stack.address, keyed: !!security, pmf, qos });
+    const peer = stack.newPeer({
+      address,
+      bssid: stack.address,
+      keyed: !!security,
+      pmf,
+      abilities,
+      qos,
+    });
+    peer.signalDbm = signalDbm;
     peer.lastHeardAt = clock.now();
     this.#stack = stack;
     this.#events = events;
@@ -88,14 +99,22 @@ export class Client {
     this.#stack.background(responded.then(() => this.#closing ?? this.authenticator?.start()));
   }
 
+  /** No data or handshake from now on. The keys stay until `close`, for a protected goodbye. */
+  shutPort(): void {
+    this.peer.authorized = false;
+    this.#deadline?.cancel();
+    this.authenticator?.close();
+    this.management.endQuery();
+  }
+
   /** With a `reason`, the station is told. A second call only waits for the first. */
   close(reason: number | undefined): Promise<void> {
     const { vap } = this.#stack;
-    this.#deadline?.cancel();
-    this.authenticator?.close();
-    return (this.#closing ??= this.management.close(reason, (update) =>
-      vap.deletePeerKeys(this.peer.address, update),
-    ));
+    this.shutPort();
+    return (this.#closing ??= this.management.close(reason, async (update) => {
+      // On an open network any key is the user's, and outlasts the association.
+      if (this.authenticator) await vap.deletePeerKeys(this.peer.address, update);
+    }));
   }
 
   status(): PeerStatus {

@@ -15,7 +15,7 @@ import { Announcer } from './announcer.ts';
 import type { Network } from './network.ts';
 import { Roster } from './roster.ts';
 
-const IDLE_CHECK_MS = 60_000;
+const IDLE_CHECK_MS = 10_000;
 const GROUP_RETRY_MS = 1000;
 
 export class Service {
@@ -37,8 +37,8 @@ export class Service {
     this.#groupKeys =
       groupCipher && new GroupKeys({ vap, clock, random, groupCipher, managementCipher });
     this.#countermeasures = new Countermeasures(stack);
-    this.#announcer = new Announcer(stack, network);
-    this.roster = new Roster(stack, this.#groupKeys, {
+    this.#announcer = new Announcer(stack, network, () => this.roster.hasLegacyStation);
+    this.roster = new Roster(stack, network.channel, this.#groupKeys, {
       onMichaelReport: () => this.onMichaelFailure(),
       onGroupRekeyRequest: () => this.rekeyGroup(),
     });

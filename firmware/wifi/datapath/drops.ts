@@ -25,6 +25,8 @@ export type TxFailure =
   | DropReason
   | Exclude<TxStatus, 'sent'>
   | 'queue-full'
+  /** Given up so that its flow's sender slows down. */
+  | 'queue-delay'
   /** No authorized peer has that address, or it left while the frame waited. */
   | 'no-link'
   | 'radio-down'

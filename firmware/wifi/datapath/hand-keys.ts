@@ -1,6 +1,7 @@
 /** Keys that the user sets on an open network. They belong to the interface, and not to an association. */
 import type { KeyUpdate } from '../../../crypto/driver/update-lock.ts';
 import type { Key } from '../../../crypto/keys/key.ts';
+import { MAX_PEERS } from '../../../crypto/keys/table.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { Role } from '../../../hal/radio.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
@@ -10,7 +11,9 @@ const DATA_KEY_INDEXES = [0, 1, 2, 3];
 export class HandKeys {
   readonly #vap: Vap;
   readonly #role: Role;
-  #lostOne = false;
+  /** Whose keys an expired update took; undefined for the global table. No user deleted those. */
+  readonly #lost = new Set<MacAddress | undefined>();
+  #lostShared = false;
 
   constructor(vap: Vap, role: Role) {
     this.#vap = vap;
@@ -19,33 +22,39 @@ export class HandKeys {
 
   /** Whether data to and from `peer` must be protected. */
   coverUnicast(peer: MacAddress): boolean {
-    if (this.holdKeyFor(peer) || this.#lostOne) return true;
+    if (this.#holdKeyFor(peer) || this.#lost.has(peer) || this.#lostShared) return true;
+    if (this.#role !== 'station') return false;
     // Anyone can send a station away and offer the same name under another address.
-    return this.#role === 'station' && this.#vap.listKeys().some((key) => key.peer !== undefined);
+    return [...this.#lost, ...this.#vap.listKeys().map((key) => key.peer)].some(Boolean);
   }
 
   /** Whether group-addressed data must be. */
   coverGroup(): boolean {
-    return this.#lostOne || this.#anyKey(undefined, () => true);
+    return this.#lost.has(undefined) || this.#anyKey(undefined, () => true);
   }
 
   /** A key of the peer's own, or one that all share as under WEP. */
-  holdKeyFor(peer: MacAddress): boolean {
+  #holdKeyFor(peer: MacAddress): boolean {
     return this.#anyKey(peer, () => true) || this.#anyKey(undefined, (key) => !key.config.group);
   }
 
   /** False for an open access point that a station could join, but exchange no data with. */
   canServe(accessPoint: MacAddress): boolean {
-    return this.holdKeyFor(accessPoint) || !this.coverUnicast(accessPoint);
+    return this.#holdKeyFor(accessPoint) || !this.coverUnicast(accessPoint);
   }
 
-  /** An update expired and took a key that the user did not delete. No plaintext until `reset`. */
-  noteLoss(): void {
-    this.#lostOne = true;
+  /** The links of keys that an expired update took stay closed to plaintext, until `reset`. */
+  noteLoss(keys: readonly Key[]): void {
+    for (const { peer, config } of keys) {
+      const shared = peer === undefined && !config.group;
+      if (shared || this.#lost.size === MAX_PEERS) this.#lostShared = true;
+      if (this.#lost.size < MAX_PEERS) this.#lost.add(peer);
+    }
   }
 
   reset(): void {
-    this.#lostOne = false;
+    this.#lost.clear();
+    this.#lostShared = false;
   }
 
   /**

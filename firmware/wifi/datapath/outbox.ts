@@ -1,36 +1,40 @@
 import { Queue } from '../../../base/queue.ts';
-import type { TxOutcome } from './drops.ts';
-import type { Peer } from './peer.ts';
+import { FlowQueue } from './flow-queue.ts';
+import type { Queued } from './outgoing.ts';
 
-/** A plaintext frame. It gets its key, packet number and sequence number only as it leaves. */
-export interface Outgoing {
-  readonly bytes: Buffer;
-  /** Undefined for a frame outside any association. */
-  readonly peer: Peer | undefined;
-  /** It may turn true while the frame waits. */
-  readonly protect: boolean;
-  readonly done: (outcome: TxOutcome) => void;
-}
+export type { Outgoing } from './outgoing.ts';
 
 /** The frames that wait for one peer. */
 export class Outbox {
-  readonly data = new Queue<Outgoing>();
+  readonly data = new FlowQueue();
+  /** Data that the peer missed as it fell asleep. It is older than all in `data`. */
+  readonly missed = new Queue<Queued>();
   /** EAPOL and management frames, kept here only while the peer sleeps. */
-  readonly control = new Queue<Outgoing>();
+  readonly control = new Queue<Queued>();
   /** Data waits, as it must for the moment of a rekey. */
   held = false;
   asleep = false;
+  /** A station that has been held for long, or does not answer. Nobody should wait for it. */
+  stalled = false;
+  unanswered = 0;
   /** How many frames the sleeping peer has asked for. */
   requested = 0;
   /** Whether it stands in the scheduler's line. */
   scheduled = false;
+  /** The radio's time that it has used and not yet sat out. */
+  debtMs = 0;
 
   get length(): number {
-    return this.data.length + this.control.length;
+    return this.data.length + this.missed.length + this.control.length;
+  }
+
+  /** Whether its frames may wait for long, through no fault of the radio's. */
+  get parked(): boolean {
+    return this.asleep || this.stalled;
   }
 
   get hasFrameToSend(): boolean {
     if (this.asleep && this.requested === 0) return false;
-    return this.control.length > 0 || (this.data.length > 0 && !this.held);
+    return this.held ? this.control.length > 0 : this.length > 0;
   }
 }

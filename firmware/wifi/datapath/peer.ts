@@ -14,8 +14,8 @@ export interface PeerOptions {
   readonly keyed: boolean;
   readonly pmf: boolean;
   /** What both sides can do. */
-  readonly abilities?: Abilities;
-  readonly qos?: boolean;
+  readonly abilities?: Abilities | undefined;
+  readonly qos?: boolean | undefined;
 }
 
 /** The data path's state for one association. A new association starts with a new one. */

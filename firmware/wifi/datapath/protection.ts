@@ -1,4 +1,5 @@
 /** Which frames of a link must be protected: one rule for sending, and one for receiving. */
+import { needsIntegrityKey } from '../../../crypto/keys/table.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import { isRobustCategory } from '../../../wire/action.ts';
 import { ETHERTYPE_EAPOL, snapType } from '../../../wire/ethernet.ts';
@@ -41,12 +42,18 @@ export function refusePlaintext(vap: Vap, frame: Buffer, peer: Peer): RxDrop | u
     const type = isAmsdu(frame) ? undefined : snapType(frame.subarray(headerLength(frame)));
     return type === ETHERTYPE_EAPOL ? undefined : 'unencrypted';
   }
-  if (!peer.pmf) return undefined;
-  if (isBeacon(frame)) {
-    const guarded = BIGTK_INDEXES.some((index) => vap.getKey(index)?.config.receive);
-    return guarded ? 'unprotected-management' : undefined;
+  return isGuarded(vap, frame, peer) ? 'unprotected-management' : undefined;
+}
+
+/** Whether a frame must carry a Management MIC, which no bit of its header announces. */
+export const mustVerify = (vap: Vap, frame: Buffer, peer: Peer): boolean =>
+  needsIntegrityKey(frame) && isGuarded(vap, frame, peer);
+
+function isGuarded(vap: Vap, management: Buffer, peer: Peer): boolean {
+  if (!peer.pmf) return false;
+  if (isBeacon(management)) {
+    return peer.authorized && BIGTK_INDEXES.some((index) => vap.getKey(index)?.config.receive);
   }
   // Until the handshake is over there is no key, and the peer may still send us away.
-  const guarded = isFarewell(frame) ? peer.protectsManagement : isRobust(frame);
-  return guarded ? 'unprotected-management' : undefined;
+  return isFarewell(management) ? peer.protectsManagement : isRobust(management);
 }

@@ -3,12 +3,11 @@ import type { Clock } from '../../../base/clock.ts';
 import type { Decapped } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { ReceivedFrame } from '../../../hal/radio.ts';
-import { isRobustCategory } from '../../../wire/action.ts';
 import {
+  carriesEapol,
   ETHERTYPE_EAPOL,
   ETHERNET_HEADER_LENGTH,
   etherType,
-  snapType,
   toEthernet,
 } from '../../../wire/ethernet.ts';
 import {
@@ -30,10 +29,11 @@ import {
   transmitter,
 } from '../../../wire/header.ts';
 import { type MacAddress, readMac } from '../../../wire/mac.ts';
-import { Reassembly } from './reassembly.ts';
 import { checkedSubframes } from './amsdu.ts';
 import type { RxDrop } from './drops.ts';
 import type { Peer } from './peer.ts';
+import { isFarewell, mustVerify, refusePlaintext } from './protection.ts';
+import { Reassembly } from './reassembly.ts';
 
 const PAE_GROUP: MacAddress = '01:80:c2:00:00:03';
 
@@ -71,14 +71,6 @@ interface Opened {
   readonly protection: Decapped | undefined;
 }
 
-const isFarewell = (frame: Buffer): boolean =>
-  subtype(frame) === Subtype.deauthentication || subtype(frame) === Subtype.disassociation;
-
-function isRobust(frame: Buffer, header: number): boolean {
-  const action = subtype(frame) === Subtype.action || subtype(frame) === Subtype.actionNoAck;
-  return isFarewell(frame) || (action && isRobustCategory(frame[header] ?? 0));
-}
-
 export class Receiver {
   readonly #vap: Vap;
   readonly #clock: Clock;
@@ -100,10 +92,7 @@ export class Receiver {
     const unicast = !isGroupAddressed(bytes);
     if (unicast && receiver(bytes) !== this.#vap.address) return undefined;
     const peer = this.#role.peer(transmitter(bytes));
-    if (peer) {
-      peer.lastHeardAt = this.#clock.now();
-      peer.signalDbm = frame.signalDbm;
-    }
+    if (peer) peer.lastHeardAt = this.#clock.now();
     if (header === undefined) {
       if (peer) this.#role.onPsPoll?.(peer);
       return undefined;
@@ -123,10 +112,7 @@ export class Receiver {
     if (this.#role.direction === Flag.toDs && isGroupAddressed(bytes)) return 'wrong-direction';
     this.#role.onPowerState?.(peer, hasFlag(bytes, Flag.powerSave));
     if (subtype(bytes) & DataSubtype.noData) return undefined;
-    if (!isProtected(bytes) && peer.keyed && !this.#mayBeEapol(bytes, header, peer)) {
-      return 'unencrypted';
-    }
-    const opened = this.#open(frame, header, peer, isProtected(bytes));
+    const opened = this.#open(frame, header, peer);
     if (typeof opened !== 'object') return opened;
     const { bytes: whole, protection } = opened;
     const msdu = whole.subarray(opened.header);
@@ -139,13 +125,6 @@ export class Receiver {
     return subframes.map((ethernet) => this.#deliver(peer, ethernet, opened)).find(Boolean);
   }
 
-  /** The one kind of plaintext that a keyed link takes. An aggregate never counts as it. */
-  #mayBeEapol(frame: Buffer, header: number, peer: Peer): boolean {
-    if (isAmsdu(frame)) return false;
-    if (isFragment(frame)) return !peer.authorized;
-    return snapType(frame.subarray(header)) === ETHERTYPE_EAPOL;
-  }
-
   #deliver(peer: Peer, ethernet: Buffer, { bytes, protection }: Opened): RxDrop | undefined {
     if (etherType(ethernet) === ETHERTYPE_EAPOL) {
       const destination = readMac(ethernet, 0);
@@ -155,7 +134,7 @@ export class Receiver {
       this.#role.onEapol(peer, ethernet.subarray(ETHERNET_HEADER_LENGTH), protection !== undefined);
       return undefined;
     }
-    if (!protection && peer.keyed) return 'unencrypted';
+    if (carriesEapol(ethernet)) return 'foreign-eapol';
     if (!peer.authorized) return 'unauthorized';
     this.#role.onEthernet(peer, ethernet);
     return undefined;
@@ -163,18 +142,16 @@ export class Receiver {
 
   #management(frame: ReceivedFrame, header: number, peer: Peer | undefined): RxDrop | undefined {
     const { bytes, channel, signalDbm } = frame;
-    const group = isGroupAddressed(bytes);
     if (isProtected(bytes) && !peer?.pmf) return peer ? 'bad-format' : 'no-key';
-    const guarded = peer?.pmf === true && (isProtected(bytes) || isRobust(bytes, header));
-    // Until the handshake is over there is no key, and the peer may still send us away.
-    const needsProtection = guarded && (peer.authorized || !isFarewell(bytes));
-    if (needsProtection && !group && !isProtected(bytes)) {
-      if (isFarewell(bytes)) this.#role.onUnprotectedFarewell?.(peer, bytes.subarray(header));
-      return 'unprotected-management';
-    }
-    const opened = this.#open(frame, header, peer, needsProtection || isProtected(bytes));
+    const opened = this.#open(frame, header, peer);
     if (typeof opened !== 'object') {
+      const dropped = opened === 'unprotected-management' && !isGroupAddressed(bytes);
+      if (dropped && isFarewell(bytes))
+        this.#role.onUnprotectedFarewell?.(peer!, bytes.subarray(header));
       return opened === 'not-protected' ? 'unprotected-management' : opened;
+    }
+    if (peer && subtype(bytes) === Subtype.action) {
+      this.#role.onPowerState?.(peer, hasFlag(bytes, Flag.powerSave));
     }
     const body = opened.bytes.subarray(opened.header);
     const from = transmitter(bytes);
@@ -190,20 +167,17 @@ export class Receiver {
     return undefined;
   }
 
-  /** Decap, reassemble, demic. Undefined while more fragments are due. */
-  #open(
-    frame: ReceivedFrame,
-    header: number,
-    peer: Peer | undefined,
-    decap: boolean,
-  ): Opened | RxDrop | undefined {
+  /** Decap, reassemble, and then judge the whole frame. Undefined while more fragments are due. */
+  #open(frame: ReceivedFrame, header: number, peer: Peer | undefined): Opened | RxDrop | undefined {
+    const decap = isProtected(frame.bytes) || (peer && mustVerify(this.#vap, frame.bytes, peer));
     let protection = decap ? this.#vap.decap(frame) : undefined;
     if (protection?.ok === false) return protection.reason;
     let { bytes } = protection ?? frame;
     // Once a link has keys, what anyone could forge gets no share in its state.
     const owner = protection || !peer?.authorized || !peer.keyed ? peer : undefined;
-    if (!isGroupAddressed(bytes)) owner?.duplicates.remember(bytes);
     if (isFragment(bytes)) {
+      if (!owner && isData(bytes)) return 'unencrypted';
+      if (!isGroupAddressed(bytes)) owner?.duplicates.remember(bytes);
       const reassembly = owner?.reassembly ?? this.#strangers;
       const whole = reassembly.add(
         protection ?? { bytes, headerLength: header },
@@ -214,8 +188,16 @@ export class Receiver {
       header = headerLength(whole)!;
       protection &&= { ...protection, bytes, headerLength: header, michael: undefined };
     }
-    if (!protection) return { bytes, header, protection };
-    const verified = this.#vap.demic(protection);
-    return verified.ok ? { bytes: verified.bytes, header, protection } : verified.reason;
+    if (protection) {
+      const verified = this.#vap.demic(protection);
+      if (!verified.ok) return verified.reason;
+      bytes = verified.bytes;
+    } else {
+      const refusal = peer && refusePlaintext(this.#vap, bytes, peer);
+      if (refusal) return refusal;
+    }
+    if (peer) peer.signalDbm = frame.signalDbm;
+    if (!isGroupAddressed(bytes)) owner?.duplicates.remember(frame.bytes);
+    return { bytes, header, protection };
   }
 }

@@ -1,8 +1,10 @@
-/** Decides which waiting frame goes next: control frames first, then each peer's data in turn. */
+/** Decides which waiting frame goes next: control frames first, then peers by the time they have had. */
+import type { Clock } from '../../../base/clock.ts';
 import { Queue } from '../../../base/queue.ts';
 import { Flag, setFlag } from '../../../wire/header.ts';
 import type { TxFailure } from './drops.ts';
-import type { Outbox, Outgoing } from './outbox.ts';
+import type { Outbox } from './outbox.ts';
+import type { Queued } from './outgoing.ts';
 import type { Peer } from './peer.ts';
 
 /** Room for a group rekey of 2,007 stations. */
@@ -10,49 +12,80 @@ const MAX_CONTROL_FRAMES = 2560;
 export const MAX_PROVOKED_FRAMES = 128;
 const MAX_FRAMES_PER_PEER = 256;
 const MAX_FRAMES_PER_SLEEPER = 64;
-/** For all peers that are awake, and again for all that sleep. */
+/** For all peers that are being served, and again for all that are parked. */
 const MAX_DATA_FRAMES = 1024;
 /** Short, since a long queue on a slow link is only delay. */
 const CONGESTED_FROM = 32;
+/** The radio's time that each round of the line gives to a peer. */
+const TURN_MS = 2;
+const MAX_DEBT_MS = 250;
 
 /** How a frame that is not data waits. */
 export interface Handling {
   /** It waits while this peer sleeps, and is dropped if the peer leaves. */
   readonly peer?: Peer | undefined;
   /** It goes out even though the peer is said to sleep, which anyone can say. */
-  readonly evenAsleep?: boolean;
+  readonly evenAsleep?: boolean | undefined;
   /** It answers a frame that anyone can forge, so it takes turns with data instead of going first. */
-  readonly provoked?: boolean;
+  readonly provoked?: boolean | undefined;
 }
 
-interface Waiting extends Handling {
-  readonly frame: Outgoing;
+interface Waiting {
+  readonly frame: Queued;
+  readonly evenAsleep: boolean | undefined;
 }
+
+type PeerState = Partial<Pick<Outbox, 'held' | 'asleep' | 'stalled' | 'requested'>>;
 
 export class Scheduler {
+  readonly #clock: Clock;
   readonly #control = new Queue<Waiting>();
   readonly #provoked = new Queue<Waiting>();
   #dataWentLast = false;
   readonly #line = new Queue<Peer>();
-  #awakeFrames = 0;
-  #sleepingFrames = 0;
+  /** The peers for which anything waits. */
+  readonly #waiting = new Set<Peer>();
+  #servedFrames = 0;
+  #parkedFrames = 0;
 
-  get congested(): boolean {
-    return this.#awakeFrames >= CONGESTED_FROM;
+  constructor(clock: Clock) {
+    this.#clock = clock;
   }
 
-  addControl(frame: Outgoing, { peer, evenAsleep, provoked }: Handling): void {
+  get congested(): boolean {
+    return this.#servedFrames >= CONGESTED_FROM;
+  }
+
+  addControl(frame: Queued, { evenAsleep, provoked }: Handling): void {
     const queue = provoked ? this.#provoked : this.#control;
     const limit = provoked ? MAX_PROVOKED_FRAMES : MAX_CONTROL_FRAMES;
     if (queue.length >= limit) frame.done('queue-full');
-    else queue.push({ frame, peer, evenAsleep });
+    else queue.push({ frame, evenAsleep });
   }
 
-  addData(frame: Outgoing, peer: Peer): boolean {
-    return this.#store(frame, peer, peer.outbox.data);
+  /** When there is no room, the longest queue pays: false if that is the frame's own. */
+  addData(frame: Queued, peer: Peer): boolean {
+    const { outbox } = peer;
+    const limit = outbox.asleep ? MAX_FRAMES_PER_SLEEPER : MAX_FRAMES_PER_PEER;
+    const shared = outbox.parked ? this.#parkedFrames : this.#servedFrames;
+    if (outbox.data.length >= limit || shared >= MAX_DATA_FRAMES) {
+      const payer = outbox.data.length >= limit ? peer : this.#longestBeside(peer);
+      const { data } = payer.outbox;
+      const evicted = this.#change(payer, () => data.evictFor(payer === peer ? frame : undefined));
+      (evicted ?? frame).done('queue-full');
+      if (!evicted) return false;
+    }
+    this.#change(peer, () => outbox.data.push(frame));
+    return true;
   }
 
-  next(dataAllowed: boolean): Outgoing | undefined {
+  /** Keeps a frame that did not reach a peer because it had just fallen asleep. */
+  putBack(frame: Queued, peer: Peer): void {
+    if (frame.packet) this.#change(peer, () => peer.outbox.missed.push(frame));
+    else this.#keepForSleeper(frame, peer);
+  }
+
+  next(dataAllowed: boolean): Queued | undefined {
     const control = this.#nextOf(this.#control);
     if (control) return control;
     const provoked = this.#dataWentLast ? this.#nextOf(this.#provoked) : undefined;
@@ -61,103 +94,114 @@ export class Scheduler {
     return provoked ?? data ?? this.#nextOf(this.#provoked);
   }
 
-  hold(peer: Peer, held: boolean): void {
-    peer.outbox.held = held;
-    this.#schedule(peer);
+  /** A slow or silent station then waits while the others have as long. */
+  charge({ outbox }: Peer, usedMs: number): void {
+    outbox.debtMs = Math.min(MAX_DEBT_MS, outbox.debtMs + usedMs);
   }
 
-  setAsleep(peer: Peer, asleep: boolean): void {
-    const { outbox } = peer;
-    this.#count(outbox, -outbox.length);
-    outbox.asleep = asleep;
-    outbox.requested = 0;
-    this.#count(outbox, outbox.length);
-    this.#schedule(peer);
+  set(peer: Peer, state: PeerState): void {
+    this.#change(peer, () => Object.assign(peer.outbox, state));
   }
 
-  /** Lets up to `frames` through to a peer that goes on sleeping. */
-  release(peer: Peer, frames: number): void {
-    peer.outbox.requested = Math.min(peer.outbox.length, peer.outbox.requested + frames);
-    this.#schedule(peer);
+  /** Takes out the data that waits for a peer. */
+  takeData(peer: Peer): Queued[] {
+    const { missed, data } = peer.outbox;
+    return this.#change(peer, () => [...missed.clear(), ...data.clear()]);
   }
 
   /** Drops all that waits for a peer that has left. */
   flush(peer: Peer): void {
-    const { outbox } = peer;
-    this.#count(outbox, -outbox.length);
-    outbox.requested = 0;
-    for (const frame of [...outbox.control.clear(), ...outbox.data.clear()]) frame.done('no-link');
+    const control = this.#change(peer, () => peer.outbox.control.clear());
+    peer.outbox.requested = 0;
+    for (const frame of [...control, ...this.takeData(peer)]) frame.done('no-link');
     this.failControl('no-link', peer);
   }
 
   /** Drops waiting control frames: all of them, or one peer's. */
   failControl(failure: TxFailure, only?: Peer): void {
-    const failed: Outgoing[] = [];
+    const failed: Queued[] = [];
     for (const queue of [this.#control, this.#provoked]) {
       for (const entry of queue.clear()) {
-        if (only && entry.peer !== only) queue.push(entry);
+        if (only && entry.frame.peer !== only) queue.push(entry);
         else failed.push(entry.frame);
       }
     }
     for (const frame of failed) frame.done(failure);
   }
 
-  #nextOf(queue: Queue<Waiting>): Outgoing | undefined {
+  #nextOf(queue: Queue<Waiting>): Queued | undefined {
     for (let entry; (entry = queue.shift());) {
-      if (!entry.peer?.outbox.asleep || entry.evenAsleep) return entry.frame;
-      this.#store(entry.frame, entry.peer, entry.peer.outbox.control);
+      const { frame, evenAsleep } = entry;
+      if (!frame.peer?.outbox.asleep || evenAsleep) return frame;
+      this.#keepForSleeper(frame, frame.peer);
     }
     return undefined;
   }
 
-  #nextData(): Outgoing | undefined {
+  #keepForSleeper(frame: Queued, peer: Peer): void {
+    const { control } = peer.outbox;
+    if (control.length >= MAX_FRAMES_PER_SLEEPER) frame.done('queue-full');
+    else this.#change(peer, () => control.push(frame));
+  }
+
+  #nextData(): Queued | undefined {
     for (let peer; (peer = this.#line.shift());) {
-      const frame = this.#take(peer);
-      if (frame) return frame;
+      const { outbox } = peer;
+      outbox.debtMs = this.#line.length > 0 ? Math.max(0, outbox.debtMs - TURN_MS) : 0;
+      if (outbox.debtMs > 0 && outbox.hasFrameToSend) {
+        this.#line.push(peer);
+        continue;
+      }
+      outbox.scheduled = false;
+      const frame = outbox.hasFrameToSend ? this.#take(peer) : undefined;
+      // The port may have closed while the frame waited.
+      if (frame?.mayLeave) return frame;
+      frame?.done('no-link');
     }
     return undefined;
   }
 
-  #store(frame: Outgoing, peer: Peer, queue: Queue<Outgoing>): boolean {
+  #take(peer: Peer): Queued {
     const { outbox } = peer;
-    const limit = outbox.asleep ? MAX_FRAMES_PER_SLEEPER : MAX_FRAMES_PER_PEER;
-    const shared = outbox.asleep ? this.#sleepingFrames : this.#awakeFrames;
-    if (queue.length >= limit || (queue === outbox.data && shared >= MAX_DATA_FRAMES)) {
-      frame.done('queue-full');
-      return false;
-    }
-    queue.push(frame);
-    this.#count(outbox, 1);
-    this.#schedule(peer);
-    return true;
+    const stale: Queued[] = [];
+    // A sleeper's frames are meant to wait.
+    const now = outbox.asleep ? undefined : this.#clock.now();
+    const frame = this.#change(peer, () => {
+      if (outbox.asleep) outbox.requested--;
+      return outbox.control.shift() ?? outbox.missed.shift() ?? outbox.data.shift(now, stale)!;
+    });
+    if (outbox.asleep) setFlag(frame.bytes, Flag.moreData, outbox.length > 0);
+    for (const dropped of stale) dropped.done('queue-delay');
+    return frame;
   }
 
-  #take(peer: Peer): Outgoing | undefined {
-    const { outbox } = peer;
-    outbox.scheduled = false;
-    if (!outbox.hasFrameToSend) return undefined;
-    const control = outbox.control.shift();
-    const frame = control ?? outbox.data.shift()!;
-    this.#count(outbox, -1);
-    if (outbox.asleep) {
-      outbox.requested--;
-      setFlag(frame.bytes, Flag.moreData, outbox.length > 0);
+  #longestBeside(peer: Peer): Peer {
+    let longest = peer;
+    for (const other of this.#waiting) {
+      const { parked, data } = other.outbox;
+      if (parked === peer.outbox.parked && data.length > longest.outbox.data.length)
+        longest = other;
     }
-    this.#schedule(peer);
-    // The port may have closed while the frame waited.
-    if (control || peer.authorized) return frame;
-    frame.done('no-link');
-    return undefined;
+    return longest;
   }
 
-  #schedule(peer: Peer): void {
-    if (peer.outbox.scheduled || !peer.outbox.hasFrameToSend) return;
-    peer.outbox.scheduled = true;
-    this.#line.push(peer);
+  /** Every change to an outbox goes through here, which keeps the totals and the line true. */
+  #change<T>(peer: Peer, edit: () => T): T {
+    const { outbox } = peer;
+    this.#count(outbox, -outbox.length);
+    const result = edit();
+    this.#count(outbox, outbox.length);
+    if (outbox.length > 0) this.#waiting.add(peer);
+    else this.#waiting.delete(peer);
+    if (!outbox.scheduled && outbox.hasFrameToSend) {
+      outbox.scheduled = true;
+      this.#line.push(peer);
+    }
+    return result;
   }
 
   #count(outbox: Outbox, change: number): void {
-    if (outbox.asleep) this.#sleepingFrames += change;
-    else this.#awakeFrames += change;
+    if (outbox.parked) this.#parkedFrames += change;
+    else this.#servedFrames += change;
   }
 }

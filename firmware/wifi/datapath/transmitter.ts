@@ -1,27 +1,37 @@
 /** The transmit path. Frames wait here as plaintext, and meet a key only when the radio has room. */
+import type { Clock, Timer } from '../../../base/clock.ts';
 import type { TxFrame } from '../../../crypto/driver/hooks.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { Radio } from '../../../hal/radio.ts';
-import { ETHERTYPE_EAPOL, msduParts, RFC1042_PREFIX } from '../../../wire/ethernet.ts';
+import { ETHERTYPE_EAPOL, msduParts, RFC1042_PREFIX, toEthernet } from '../../../wire/ethernet.ts';
 import {
   buildFrame,
   DataSubtype,
-  Flag,
+  destinationOffset,
   FrameType,
-  isGroupAddressed,
-  Offset,
+  headerLength,
+  sourceOffset,
 } from '../../../wire/header.ts';
-import { MAC_LENGTH, type MacAddress, readMac } from '../../../wire/mac.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
+import { classify } from '../../../wire/traffic-class.ts';
+import { dataFrame, fromEthernet, isAccessPoint } from './data-frame.ts';
 import type { TxFailure, TxOutcome } from './drops.ts';
 import { MpduSender } from './mpdu-sender.ts';
+import { Queued } from './outgoing.ts';
 import type { Peer } from './peer.ts';
+import { RadioBacklog } from './radio-backlog.ts';
 import { type Handling, Scheduler } from './scheduler.ts';
 
 const EAPOL_TYPE = Uint8Array.of(ETHERTYPE_EAPOL >> 8, ETHERTYPE_EAPOL & 0xff);
+/** A station that is held for this long, or leaves this many frames unanswered, congests nobody. */
+const STALLED_AFTER_MS = 100;
+const STALLED_AFTER_FRAMES = 2;
 
 interface TransmitterOptions {
   readonly radio: Radio;
   readonly vap: Vap;
+  readonly clock: Clock;
+  readonly channel: () => number | undefined;
   readonly fragmentThreshold: number;
   readonly onTransmit: (frame: TxFrame) => void;
   /** The radio confirmed an Ethernet frame of this length. */
@@ -35,20 +45,26 @@ export interface Management extends Handling {
   readonly to: MacAddress;
   readonly bssid: MacAddress;
   readonly body: Uint8Array;
+  /** By default the link with `peer` decides, as the frame leaves. */
   readonly protect?: boolean;
 }
 
 export class Transmitter {
   readonly #options: TransmitterOptions;
-  readonly #scheduler = new Scheduler();
+  readonly #scheduler: Scheduler;
   readonly #sender: MpduSender;
+  readonly #backlog: RadioBacklog;
+  readonly #holdTimers = new Map<Peer, Timer>();
   #radioDown = false;
   #pumping = false;
+  #pumpDue = false;
   #owesDrain = false;
 
   constructor(options: TransmitterOptions) {
     this.#options = options;
-    const { radio, vap, fragmentThreshold, onTransmit } = options;
+    const { radio, vap, clock, fragmentThreshold, onTransmit } = options;
+    this.#scheduler = new Scheduler(clock);
+    this.#backlog = new RadioBacklog(clock);
     this.#sender = new MpduSender(radio, vap, fragmentThreshold, onTransmit);
   }
 
@@ -56,60 +72,98 @@ export class Transmitter {
     return this.#scheduler.congested;
   }
 
-  /** False if there was no room for it. */
-  sendData(peer: Peer, ethernet: Buffer): boolean {
-    const { length } = ethernet;
-    const farEnd = readMac(ethernet, this.#isStation(peer) ? 0 : MAC_LENGTH);
-    const bytes = this.#dataFrame(peer, farEnd, 0, 0, msduParts(ethernet));
-    // One peer stands for every group address.
-    if (isGroupAddressed(bytes)) ethernet.copy(bytes, Offset.address1, 0, MAC_LENGTH);
-    const done = (outcome: TxOutcome): void => {
-      if (outcome === 'sent') this.#options.onSent(length);
-      else this.#options.onFailure(outcome);
-      peer.onOutcome?.(outcome);
-    };
-    const accepted = this.#scheduler.addData({ bytes, peer, protect: peer.keyed, done }, peer);
+  /** False if there was no room for it. A `droppable` frame may be given up to keep its flow short. */
+  sendData(peer: Peer, ethernet: Buffer, droppable = false): boolean {
+    const accepted = this.#addData(peer, ethernet, droppable);
     this.pump();
     return accepted;
   }
 
+  fitsOneFrame(peer: Peer, ethernet: Buffer): boolean {
+    const { radio, vap } = this.#options;
+    const header = dataFrame(vap.address, peer, {}, []);
+    const cipher = vap.transmitKey(header)?.cipher;
+    const framing =
+      cipher?.kind === 'data'
+        ? cipher.headerLength + cipher.trailerLength + (cipher.micLength ?? 0)
+        : 0;
+    const length = msduParts(ethernet).reduce((sum, part) => sum + part.length, header.length);
+    return length + framing <= radio.info.maxFrameLength;
+  }
+
   /** Passes the closed port, and goes out even during a key update: message 4 has to. */
   async sendEapol(peer: Peer, body: Buffer, protect: boolean): Promise<void> {
-    const bytes = this.#dataFrame(peer, peer.bssid, 0, 0, [RFC1042_PREFIX, EAPOL_TYPE, body]);
+    const bytes = dataFrame(this.#options.vap.address, peer, {}, [
+      RFC1042_PREFIX,
+      EAPOL_TYPE,
+      body,
+    ]);
     await this.#sendControl(bytes, protect, { peer, provoked: peer.authorized && !protect });
   }
 
   /** A frame without a body, which says "I am here" or "I am going to sleep". */
-  sendNull(peer: Peer, { flags = 0, provoked = false } = {}): Promise<TxOutcome> {
-    const bytes = this.#dataFrame(peer, peer.bssid, DataSubtype.noData, flags, []);
-    return this.#sendControl(bytes, false, { peer, provoked, evenAsleep: true });
+  sendNull(
+    peer: Peer,
+    { flags = 0, provoked = false, evenAsleep = true } = {},
+  ): Promise<TxOutcome> {
+    const bytes = dataFrame(
+      this.#options.vap.address,
+      peer,
+      { subtype: DataSubtype.noData, flags },
+      [],
+    );
+    return this.#sendControl(bytes, undefined, { peer, provoked, evenAsleep });
   }
 
   /** Never rejects. */
   sendManagement(frame: Management): Promise<TxOutcome> {
-    const { subtype, to, bssid, body, protect = false } = frame;
+    const { subtype, to, bssid, body, protect } = frame;
     const addresses = { address1: to, address2: this.#options.vap.address, address3: bssid };
     const bytes = buildFrame({ type: FrameType.management, subtype, ...addresses }, body);
     return this.#sendControl(bytes, protect, frame);
   }
 
   hold(peer: Peer, held: boolean): void {
-    this.#scheduler.hold(peer, held);
+    if (held === peer.outbox.held) return;
+    this.#cancelHoldTimer(peer);
+    if (held && !isAccessPoint(peer)) {
+      const stall = (): void => {
+        this.#scheduler.set(peer, { stalled: true });
+        this.pump();
+      };
+      this.#holdTimers.set(peer, this.#options.clock.after(STALLED_AFTER_MS, stall));
+    }
+    this.#scheduler.set(peer, held ? { held } : { held, stalled: false });
     this.pump();
   }
 
   setAsleep(peer: Peer, asleep: boolean): void {
-    this.#scheduler.setAsleep(peer, asleep);
+    this.#scheduler.set(peer, { asleep, requested: 0 });
     this.pump();
   }
 
+  /** Lets up to `frames` through to a peer that goes on sleeping. */
   release(peer: Peer, frames: number): void {
-    this.#scheduler.release(peer, frames);
+    const { length, requested } = peer.outbox;
+    this.#scheduler.set(peer, { requested: Math.min(length, requested + frames) });
+    this.pump();
+  }
+
+  /** In a roam, the data that waits for one access point goes to the next. */
+  handOver(from: Peer, to: Peer): void {
+    for (const { bytes, packet } of this.#scheduler.takeData(from)) {
+      const msdu = bytes.subarray(headerLength(bytes));
+      const ethernet = toEthernet(bytes, destinationOffset(bytes), sourceOffset(bytes), msdu);
+      this.#addData(to, ethernet, packet!.droppable);
+    }
     this.pump();
   }
 
   flush(peer: Peer): void {
+    this.#cancelHoldTimer(peer);
     this.#scheduler.flush(peer);
+    // What the radio still holds for it must not be kept for its waking.
+    this.#scheduler.set(peer, { asleep: false });
     this.pump();
   }
 
@@ -134,8 +188,9 @@ export class Transmitter {
           this.#sender.sendNextFragment();
           continue;
         }
-        const frame = this.#scheduler.next(!vap.device.updating);
+        const frame = this.#scheduler.next(!vap.device.updating && this.#backlog.hasRoom);
         if (!frame) break;
+        if (frame.packet) this.#watch(frame, frame.peer!);
         this.#sender.send(frame);
       }
     } finally {
@@ -146,39 +201,76 @@ export class Transmitter {
     if (owed && !this.#owesDrain) this.#options.onDrain();
   }
 
-  #sendControl(bytes: Buffer, protect: boolean, handling: Handling): Promise<TxOutcome> {
+  #addData(peer: Peer, ethernet: Buffer, droppable: boolean): boolean {
+    const { vap, clock, onSent } = this.#options;
+    const { length } = ethernet;
+    const { flow, priority } = classify(ethernet);
+    const bytes = fromEthernet(vap.address, peer, ethernet, priority);
+    const packet = { flow, priority, droppable, queuedAt: clock.now() };
+    const frame = new Queued(vap, { bytes, peer, packet }, (outcome) => {
+      if (this.#finish(frame, outcome, true) && outcome === 'sent') onSent(length);
+    });
+    return this.#scheduler.addData(frame, peer);
+  }
+
+  #sendControl(
+    bytes: Buffer,
+    protect: boolean | undefined,
+    handling: Handling,
+  ): Promise<TxOutcome> {
     return new Promise((resolve) => {
-      const done = (outcome: TxOutcome): void => {
-        if (outcome !== 'sent') this.#options.onFailure(outcome);
-        handling.peer?.onOutcome?.(outcome);
-        resolve(outcome);
-      };
-      if (this.#radioDown) return done('radio-down');
-      this.#scheduler.addControl({ bytes, peer: handling.peer, protect, done }, handling);
+      const { peer, evenAsleep } = handling;
+      const frame = new Queued(this.#options.vap, { bytes, peer, protect }, (outcome) => {
+        if (this.#finish(frame, outcome, !evenAsleep)) resolve(outcome);
+      });
+      if (this.#radioDown) return frame.done('radio-down');
+      this.#scheduler.addControl(frame, handling);
       this.pump();
     });
   }
 
-  #isStation(peer: Peer): boolean {
-    return peer.bssid === peer.address;
+  #watch(frame: Queued, peer: Peer): void {
+    const returned = this.#backlog.add(frame.bytes.length);
+    frame.onReturn = () => {
+      this.#scheduler.charge(peer, returned());
+      this.#pumpSoon();
+    };
   }
 
-  /** `farEnd` is address 3: the destination when a station sends, the source otherwise. */
-  #dataFrame(
-    peer: Peer,
-    farEnd: MacAddress,
-    subtype: number,
-    flags: number,
-    body: Uint8Array[],
-  ): Buffer {
-    const header = {
-      type: FrameType.data,
-      subtype: subtype | (peer.qos ? DataSubtype.qos : 0),
-      flags: flags | (this.#isStation(peer) ? Flag.toDs : Flag.fromDs),
-      address1: peer.address,
-      address2: this.#options.vap.address,
-      address3: farEnd,
-    };
-    return buildFrame(header, ...body);
+  /** Once for all the results that arrive together. */
+  #pumpSoon(): void {
+    if (this.#pumpDue) return;
+    this.#pumpDue = true;
+    queueMicrotask(() => {
+      this.#pumpDue = false;
+      this.pump();
+    });
+  }
+
+  /** False if the frame is not finished after all, but kept for a peer that has fallen asleep. */
+  #finish(frame: Queued, outcome: TxOutcome, bufferable: boolean): boolean {
+    const { peer } = frame;
+    if (outcome === 'no-ack' && bufferable && peer?.outbox.asleep && !frame.repeated) {
+      frame.repeated = true;
+      this.#scheduler.putBack(frame, peer);
+      return false;
+    }
+    if (outcome !== 'sent') this.#options.onFailure(outcome);
+    if (peer && !isAccessPoint(peer)) this.#noteAnswer(peer, outcome);
+    peer?.onOutcome?.(outcome);
+    return true;
+  }
+
+  #noteAnswer(peer: Peer, outcome: TxOutcome): void {
+    const { outbox } = peer;
+    if (outcome === 'sent') outbox.unanswered = 0;
+    if (outcome === 'no-ack') outbox.unanswered++;
+    const stalled = outbox.unanswered >= STALLED_AFTER_FRAMES;
+    if (!outbox.held && stalled !== outbox.stalled) this.#scheduler.set(peer, { stalled });
+  }
+
+  #cancelHoldTimer(peer: Peer): void {
+    this.#holdTimers.get(peer)?.cancel();
+    this.#holdTimers.delete(peer);
   }
 }
