@@ -3,7 +3,7 @@ import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
 import { ALL_RATES, type Rate } from '../../wire/rates.ts';
 import { MAX_WINDOW, MIN_FRAME_LIMIT, type ModuleInfo } from '../link/info.ts';
-import type { Role } from '../radio.ts';
+import type { LastReset, Role } from '../radio.ts';
 import type { Air } from './air.ts';
 import { ALL_CAPABILITIES, type ReceiveStyle } from './key-slots.ts';
 
@@ -31,11 +31,15 @@ export interface MockModuleOptions {
   readonly window?: number | undefined;
   /** The rates that a frame may ask for. By default all, from 1 Mbit/s to MCS 7. */
   readonly rates?: readonly Rate[] | undefined;
+  /** What it says of its last start. */
+  readonly lastReset?: LastReset | undefined;
+  /** Its radio did not start: it answers only to give `lastReset`. */
+  readonly radioFailed?: boolean | undefined;
   /** Be a module with the first firmware, which announces nothing that came after it. */
   readonly firstFirmware?: boolean | undefined;
 }
 
-export type Hardware = Pick<ModuleInfo, 'radio' | 'capabilities' | 'window'>;
+export type Hardware = Pick<ModuleInfo, 'radio' | 'capabilities' | 'window' | 'radioFailed'>;
 
 /** Checks the options, and fills in the defaults. */
 export function describeHardware(options: MockModuleOptions): Hardware {
@@ -58,6 +62,7 @@ export function describeHardware(options: MockModuleOptions): Hardware {
   const maxFrameLength = options.maxFrameLength ?? 2346;
   return {
     capabilities,
+    radioFailed: !firstFirmware && options.radioFailed,
     window: checkInteger('window', options.window ?? 16, 1, MAX_WINDOW),
     radio: {
       address,
@@ -68,6 +73,7 @@ export function describeHardware(options: MockModuleOptions): Hardware {
       roles: options.roles ?? ['station', 'access-point'],
       channels: [...new Set(channels)].map((channel) => checkInteger('a channel', channel, 1, 255)),
       rates: firstFirmware ? undefined : rates,
+      lastReset: firstFirmware ? undefined : options.lastReset,
     },
   };
 }

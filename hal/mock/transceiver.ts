@@ -1,6 +1,10 @@
 /** The radio half of a mock module: what it puts on the air, and what it takes from it. */
 import {
+  Flag,
   FrameType,
+  hasFlag,
+  receiver,
+  sequenceControl,
   frameType,
   headerLength,
   isGroupAddressed,
@@ -54,6 +58,8 @@ export class Transceiver implements Antenna {
   settings: RadioSettings | undefined;
   readonly #options: TransceiverOptions;
   #abort: (() => void) | undefined;
+  /** The last frame on untimed air, if it got no ACK. */
+  #unanswered: Buffer | undefined;
 
   constructor(options: TransceiverOptions) {
     this.#options = options;
@@ -86,11 +92,16 @@ export class Transceiver implements Antenna {
       return frame;
     }
     if (frame.length > info.maxFrameLength) return this.#refuse(tooLong);
+    if (!air.timed && request.tries !== undefined && this.#repeatsLostFrame(frame)) return 'no-ack';
     if (offload) stats.encrypted++;
     stats.sent++;
     const statusOf = (acknowledged: boolean): TxStatus =>
       acknowledged || isGroupAddressed(frame) ? 'sent' : 'no-ack';
-    if (!air.timed) return statusOf(air.carry(frame, this.settings.channel, this, rate));
+    if (!air.timed) {
+      const status = statusOf(air.carry(frame, this.settings.channel, this, rate));
+      this.#unanswered = status === 'no-ack' ? frame : undefined;
+      return status;
+    }
     this.#abort = air.transmit({
       sender: this,
       bytes: frame,
@@ -118,6 +129,17 @@ export class Transceiver implements Antenna {
     if (!frame) stats.replays++;
     else onFrame({ bytes: frame.bytes, offload: frame.offload, channel, signalDbm });
     return true;
+  }
+
+  /** Untimed air decides once for a frame, so a repeat at another rate fares no better. */
+  #repeatsLostFrame(frame: Buffer): boolean {
+    const lost = this.#unanswered;
+    return (
+      lost !== undefined &&
+      hasFlag(frame, Flag.retry) &&
+      sequenceControl(frame) === sequenceControl(lost) &&
+      receiver(frame) === receiver(lost)
+    );
   }
 
   #refuse(why: string): TxStatus {

@@ -1,12 +1,40 @@
-/** Takes one frame at a time to the radio: sequence number, enmic, fragments, encap. */
-import type { TxFrame } from '../../../crypto/driver/hooks.ts';
+/** Takes one frame at a time to the radio: sequence number, rate, enmic, fragments, encap. */
+import { type Clock, systemClock } from '../../../base/clock.ts';
 import type { PlainFrame } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
-import type { Radio } from '../../../hal/radio.ts';
-import { headerLength, isData, isGroupAddressed, setSequence } from '../../../wire/header.ts';
+import type { AirFrame, Radio, TxStatus } from '../../../hal/radio.ts';
+import {
+  DataSubtype,
+  Flag,
+  isQosData,
+  priority,
+  setSequence,
+  subtype,
+  headerLength,
+  isData,
+  isGroupAddressed,
+  setFlag,
+} from '../../../wire/header.ts';
+import { setDuration } from '../rates/duration.ts';
+import { type RateChoice, RateChooser } from '../rates/rate-chooser.ts';
 import type { TxOutcome } from './drops.ts';
 import { splitFrame } from './fragmentation.ts';
 import type { Outgoing } from './outbox.ts';
+import type { Peer } from './peer.ts';
+
+const TIDS = 16;
+const SEQUENCE_MASK = 0xfff;
+
+interface MpduSenderOptions {
+  readonly radio: Radio;
+  readonly vap: Vap;
+  readonly clock: Clock;
+  readonly fragmentThreshold: number;
+  readonly channel: () => number | undefined;
+  readonly onTransmit: (frame: AirFrame) => void;
+  /** `waiting` has ended, or `inBurst` has begun by itself. */
+  readonly onReady: () => void;
+}
 
 /** A frame whose fragments are on their way. Nothing may come between them. */
 interface Burst {
@@ -14,7 +42,11 @@ interface Burst {
   readonly fragments: Buffer[];
   /** Of the key, if there is one. */
   readonly generation: number | undefined;
+  /** What the cipher adds to each fragment. */
+  readonly overhead: number;
   readonly fragmentDone: (outcome: TxOutcome) => void;
+  /** For the next fragment. */
+  choice: RateChoice | undefined;
 }
 
 /** Calls `done` once `count` outcomes are in, with the first failure if there was one. */
@@ -26,74 +58,167 @@ function gather(count: number, done: (outcome: TxOutcome) => void): (outcome: Tx
   };
 }
 
+/**
+ * A frame that fails goes again at a slower rate, but only if nothing has followed it to the radio.
+ * It then keeps its place and its sequence number, by which the peer spots a duplicate, and takes a
+ * new packet number. So that a sample can always go again, nothing follows one until it is done.
+ */
 export class MpduSender {
-  readonly #radio: Radio;
-  readonly #vap: Vap;
-  readonly #threshold: number;
-  readonly #onTransmit: (frame: TxFrame) => void;
+  readonly #options: MpduSenderOptions;
+  readonly #rates: RateChooser;
+  readonly #sequencesByTid = new WeakMap<Peer, Uint16Array>();
   #sequence = 0;
   #burst: Burst | undefined;
+  #repeat: { readonly whole: Outgoing; readonly choice: RateChoice } | undefined;
+  /** How many MPDUs the radio has been given. */
+  #handed = 0;
+  #waiting = false;
+  readonly #choosesRates: boolean;
 
-  constructor(radio: Radio, vap: Vap, threshold: number, onTransmit: (frame: TxFrame) => void) {
-    this.#radio = radio;
-    this.#vap = vap;
-    this.#threshold = threshold;
-    this.#onTransmit = onTransmit;
+  constructor(
+    ...given: [MpduSenderOptions] | [Radio, Vap, number, MpduSenderOptions['onTransmit']]
+  ) {
+    const options: MpduSenderOptions =
+      given.length === 1
+        ? given[0]
+        : {
+            radio: given[0],
+            vap: given[1],
+            fragmentThreshold: given[2],
+            onTransmit: given[3],
+            clock: systemClock,
+            channel: () => undefined,
+            onReady: () => undefined,
+          };
+    this.#choosesRates = given.length === 1;
+    this.#options = options;
+    this.#rates = new RateChooser(options.radio, options.clock, options.channel);
   }
 
-  /** True while fragments remain, which `sendNextFragment` must send before any other frame. */
+  /** True while the radio must be given nothing. */
+  get waiting(): boolean {
+    return this.#waiting;
+  }
+
+  /** True while part of a frame remains, which `sendNextFragment` must send before any other. */
   get inBurst(): boolean {
-    return this.#burst !== undefined;
+    return this.#burst !== undefined || this.#repeat !== undefined;
   }
 
   /** Needs room for one frame in the radio. */
   send(outgoing: Outgoing): void {
-    const { bytes, protect, done } = outgoing;
-    this.#sequence = (this.#sequence + 1) & 0xfff;
-    setSequence(bytes, this.#sequence);
-    const key = protect ? this.#vap.transmitKey(bytes) : undefined;
-    if (protect && !key) return done('no-key');
-    const cipher = key?.cipher.kind === 'data' ? key.cipher : undefined;
-    const overhead = cipher ? cipher.headerLength + cipher.trailerLength : 0;
-    const length = bytes.length + overhead + (cipher?.micLength ?? 0);
-    const { maxFrameLength } = this.#radio.info;
-    const limit = Math.min(this.#threshold, maxFrameLength);
-    const fragmented = length > limit && isData(bytes) && !isGroupAddressed(bytes);
-    if (!fragmented && length > maxFrameLength) return done('too-long');
-
-    // Michael covers the whole MSDU, which the radio never sees if it goes in pieces.
-    const whole = cipher?.micLength
-      ? this.#vap.enmic({ bytes }, fragmented)
-      : { ok: true as const, bytes };
-    if (!whole.ok) return done(whole.reason);
-    if (!fragmented) return this.#transmit(whole, protect, done);
-    const fragments = splitFrame(whole.bytes, headerLength(bytes)!, limit - overhead);
-    const fragmentDone = gather(fragments.length, done);
-    this.#burst = { whole: outgoing, fragments, generation: key?.generation, fragmentDone };
+    this.#number(outgoing);
+    this.#begin(outgoing, this.#choosesRates ? this.#rates.choose(outgoing) : undefined);
   }
 
   sendNextFragment(): void {
-    const { whole, fragments, generation, fragmentDone } = this.#burst!;
-    if (whole.protect && this.#vap.transmitKey(whole.bytes)?.generation !== generation) {
+    if (this.#repeat) {
+      const { whole, choice } = this.#repeat;
+      this.#repeat = undefined;
+      return this.#begin(whole, choice);
+    }
+    const burst = this.#burst!;
+    const { whole, fragments, generation, overhead, choice, fragmentDone } = burst;
+    if (whole.protect && this.#options.vap.transmitKey(whole.bytes)?.generation !== generation) {
       // All fragments must share a key, so the frame starts over. The first burst never completes.
       this.#burst = undefined;
       return this.send(whole);
     }
     const bytes = fragments.shift()!;
+    if (choice?.control) burst.choice = { ...choice, attempt: choice.control.usual };
     if (fragments.length === 0) this.#burst = undefined;
-    this.#transmit({ bytes }, whole.protect, fragmentDone);
+    const nextLength = fragments[0] && fragments[0].length + overhead;
+    setDuration(bytes, choice?.attempt.rate, whole.peer?.basicRates, nextLength);
+    this.#transmit({ bytes }, whole, choice, fragmentDone, () => {
+      // Fragments have consecutive packet numbers, so a doubtful first one fails its whole burst.
+      if (!choice?.attempt.doubtful || this.#burst !== burst) return false;
+      this.#burst = undefined;
+      this.#number(whole);
+      return true;
+    });
   }
 
   abortBurst(outcome: TxOutcome): void {
-    const burst = this.#burst;
-    this.#burst = undefined;
+    const [burst, repeat] = [this.#burst, this.#repeat];
+    this.#burst = this.#repeat = undefined;
+    // A frame that is still with the radio is no longer the last, and so never goes again.
+    this.#handed++;
+    this.#waiting = false;
     burst?.fragments.forEach(() => burst.fragmentDone(outcome));
+    repeat?.whole.done(outcome);
   }
 
-  #transmit(plain: PlainFrame, protect: boolean, done: (outcome: TxOutcome) => void): void {
-    const frame = protect ? this.#vap.encap(plain) : { ok: true as const, bytes: plain.bytes };
-    if (!frame.ok) return done(frame.reason);
-    this.#onTransmit(frame);
-    this.#radio.transmit(frame, done);
+  /** QoS data counts for each receiver and TID, and all else together (802.11-2020, 10.3.2.14.2). */
+  #number({ bytes, peer }: Outgoing): void {
+    const hasStream = isQosData(bytes) && !(subtype(bytes) & DataSubtype.noData);
+    if (!peer || !hasStream || isGroupAddressed(bytes)) {
+      this.#sequence = (this.#sequence + 1) & SEQUENCE_MASK;
+      return setSequence(bytes, this.#sequence);
+    }
+    let sequences = this.#sequencesByTid.get(peer);
+    if (!sequences) this.#sequencesByTid.set(peer, (sequences = new Uint16Array(TIDS)));
+    setSequence(bytes, sequences[priority(bytes)]!++ & SEQUENCE_MASK);
+  }
+
+  #begin(outgoing: Outgoing, choice: RateChoice | undefined): void {
+    const { radio, vap, fragmentThreshold } = this.#options;
+    const { bytes, protect, done } = outgoing;
+    const key = protect ? vap.transmitKey(bytes) : undefined;
+    if (protect && !key) return done('no-key');
+    const cipher = key?.cipher.kind === 'data' ? key.cipher : undefined;
+    const overhead = cipher ? cipher.headerLength + cipher.trailerLength : 0;
+    const length = bytes.length + overhead + (cipher?.micLength ?? 0);
+    const { maxFrameLength } = radio.info;
+    const limit = Math.min(fragmentThreshold, maxFrameLength);
+    const fragmented = length > limit && isData(bytes) && !isGroupAddressed(bytes);
+    if (!fragmented && length > maxFrameLength) return done('too-long');
+
+    setDuration(bytes, choice?.attempt.rate, outgoing.peer?.basicRates);
+    // Michael covers the whole MSDU, which the radio never sees if it goes in pieces.
+    const whole = cipher?.micLength
+      ? vap.enmic({ bytes }, fragmented)
+      : { ok: true as const, bytes };
+    if (!whole.ok) return done(whole.reason);
+    if (!fragmented) {
+      return this.#transmit(whole, outgoing, choice, done, () => {
+        setFlag(bytes, Flag.retry, true);
+        return this.#burst === undefined;
+      });
+    }
+    const fragments = splitFrame(whole.bytes, headerLength(bytes)!, limit - overhead);
+    const fragmentDone = gather(fragments.length, done);
+    const { generation } = key ?? {};
+    this.#burst = { whole: outgoing, fragments, generation, overhead, fragmentDone, choice };
+  }
+
+  /** `prepareRepeat` says whether `whole` can go again. If it does, `done` is not called. */
+  #transmit(
+    plain: PlainFrame,
+    whole: Outgoing,
+    choice: RateChoice | undefined,
+    done: (outcome: TxOutcome) => void,
+    prepareRepeat: () => boolean,
+  ): void {
+    const { radio, vap, onTransmit, onReady } = this.#options;
+    const sealed = whole.protect ? vap.encap(plain) : { ok: true as const, bytes: plain.bytes };
+    if (!sealed.ok) return done(sealed.reason);
+    const { attempt, control } = choice ?? {};
+    const { bytes, offload }: AirFrame = sealed;
+    const frame = { bytes, offload, rate: attempt?.rate, tries: attempt?.tries };
+    const number = ++this.#handed;
+    onTransmit(frame);
+    if (!attempt || !control) return radio.transmit(frame, done);
+    radio.transmit(frame, (status: TxStatus) => {
+      const isLast = number === this.#handed;
+      if (isLast) this.#waiting = false;
+      if (status === 'sent' || status === 'no-ack') control.report(attempt, status === 'sent');
+      const mayRepeat =
+        status === 'no-ack' && isLast && whole.peer!.authorized && !whole.peer!.outbox.asleep;
+      const next = mayRepeat ? control.next(attempt) : undefined;
+      if (next && prepareRepeat()) this.#repeat = { whole, choice: { attempt: next, control } };
+      else done(status);
+      if (attempt.doubtful || this.#repeat) onReady();
+    });
+    this.#waiting = attempt.doubtful;
   }
 }
