@@ -4,13 +4,13 @@ import { copySecret, wipe } from '../../../base/secret.ts';
 export const EAP_METHODS = ['peap', 'ttls', 'tls'] as const;
 export type EapMethod = (typeof EAP_METHODS)[number];
 
-export const INNER_METHODS = ['mschapv2', 'pap'] as const;
+export const INNER_METHODS = ['mschapv2', 'pap', 'eap-mschapv2'] as const;
 export type InnerMethod = (typeof INNER_METHODS)[number];
 
 /** Certificates and keys are given as contents, never as paths. */
 export interface EnterpriseOptions {
   readonly eap?: EapMethod | undefined;
-  /** What proves the password inside the tunnel. Default `mschapv2`; `ttls` also has `pap`. */
+  /** What proves the password inside the tunnel. Default `mschapv2`; the others are for `ttls`. */
   readonly inner?: InnerMethod | undefined;
   readonly identity?: string | undefined;
   /** Sent in the clear in place of `identity`. */
