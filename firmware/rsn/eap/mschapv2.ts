@@ -1,6 +1,6 @@
 /** MS-CHAPv2 (RFC 2759), and the keys that it yields (RFC 3079, 3). */
 import { createCipheriv, createHash } from 'node:crypto';
-import md4 from 'js-md4';
+import md4Library from 'js-md4';
 import type { WavekeyError } from '../../../base/errors.ts';
 import { copySecret, secretsEqual, wipe } from '../../../base/secret.ts';
 import { eapFailure, violation } from './failure.ts';
@@ -21,7 +21,12 @@ function sha1(...parts: (Uint8Array | string)[]): Buffer {
 }
 
 /** OpenSSL 3 refuses MD4. */
-const md4Of = (bytes: Uint8Array): Buffer => Buffer.from(md4.arrayBuffer(bytes));
+function md4(bytes: Uint8Array): Buffer {
+  const hash = Buffer.from(md4Library.md4.arrayBuffer(bytes));
+  // The library keeps its last block.
+  md4Library.md4.arrayBuffer('');
+  return hash;
+}
 
 /** Single DES, which OpenSSL 3 has only as triple DES with one key three times. */
 function des(key56: Buffer, block: Buffer): Buffer {
@@ -41,7 +46,10 @@ function sessionKey(masterKey: Buffer, client: string, server: string): Buffer {
 }
 
 export const wrongPassword = (orElse = ''): WavekeyError =>
-  eapFailure('wrong-password', `the authentication server refused the identity or password${orElse}`);
+  eapFailure(
+    'wrong-password',
+    `the authentication server refused the identity or password${orElse}`,
+  );
 
 /** For the text of a Failure packet, such as "E=691 R=0 ...". */
 export function mschapFailure(text: Buffer): WavekeyError {
@@ -72,15 +80,18 @@ export class Mschapv2 {
     const challenge = sha1(peerChallenge, serverChallenge, user).subarray(0, 8);
     const text = password.toString();
     const unicode = Buffer.alloc(2 * text.length, text, 'utf16le');
-    const hash = md4Of(unicode);
-    const hashHash = md4Of(hash);
+    const hash = md4(unicode);
+    const hashHash = md4(hash);
     const ntResponse = copySecret(
       ...[0, 7, 14].map((at) => des(hash.subarray(at, at + 7), challenge)),
     );
     const signed = sha1(hashHash, ntResponse, 'Magic server to client signing constant');
     const master = sha1(hashHash, ntResponse, 'This is the MPPE Master Key');
     const masterKey = master.subarray(0, KEY_LENGTH);
-    const keys = [sessionKey(masterKey, 'send', 'receive'), sessionKey(masterKey, 'receive', 'send')];
+    const keys = [
+      sessionKey(masterKey, 'send', 'receive'),
+      sessionKey(masterKey, 'receive', 'send'),
+    ];
 
     this.response = copySecret(peerChallenge, Buffer.alloc(8), ntResponse);
     this.keys = copySecret(...keys);
