@@ -49,8 +49,8 @@ const REQUEST_LENGTH = 40;
 const VALUE_AT = 16;
 const ADDRESS_AT = VALUE_AT + 2;
 
-/** The kernel's default of 1000 frames would be 15 seconds of delay on a serial link. */
-const QUEUE_FRAMES = 64;
+/** Enough for a burst between two reads. Frames wait in our own queues, where flows are told apart. */
+const QUEUE_FRAMES = 128;
 /** Reads in one turn of the event loop, so that a flood cannot starve the radio. */
 const BURST_FRAMES = 32;
 /** Longer than any 802.11 MSDU, so that a frame which was cut short is dropped as too long. */

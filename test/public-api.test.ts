@@ -68,13 +68,24 @@ const checker = program.getTypeChecker();
 
 const sorted = (names) => [...new Set(names)].sort().join(' ');
 
+/** With those that it inherits from a class of ours that no entry point exports. */
+function membersOf(declaration) {
+  const [base] = checker.getBaseTypes(checker.getTypeAtLocation(declaration));
+  const parent = base?.symbol.declarations.find(ts.isClassDeclaration);
+  const hidden =
+    parent?.getSourceFile().fileName.startsWith(join(ROOT, 'dist/')) &&
+    !Object.values(PUBLIC).some(({ classes }) => parent.name.text in classes);
+  return [...declaration.members, ...(hidden ? membersOf(parent) : [])];
+}
+
 function surfaceOf(entry) {
   const module = checker.getSymbolAtLocation(program.getSourceFile(declarationsOf(entry)));
   const names = [];
   const classes = {};
   for (const symbol of checker.getExportsOfModule(module)) {
     const target = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
-    const members = target.declarations.find(ts.isClassDeclaration)?.members;
+    const declaration = target.declarations.find(ts.isClassDeclaration);
+    const members = declaration && membersOf(declaration);
     if (!members) names.push(symbol.name);
     else
       classes[symbol.name] = sorted(

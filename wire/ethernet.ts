@@ -1,5 +1,5 @@
 /** Ethernet frames, and their form inside an 802.11 MSDU (RFC 1042 and IEEE 802.1H). */
-import { MAC_LENGTH } from './mac.ts';
+import { BROADCAST, MAC_LENGTH, type MacAddress, macBytes } from './mac.ts';
 
 export const ETHERNET_HEADER_LENGTH = 14;
 export const SNAP_LENGTH = 8;
@@ -77,6 +77,10 @@ export function toEthernet(
   msdu.copy(ethernet, ETHERNET_HEADER_LENGTH, skip);
   return ethernet;
 }
+
+/** An XID response from `station` to everyone, from which switches learn where it is (IEEE 802.11F). */
+export const buildLayer2Update = (station: MacAddress): Buffer =>
+  Buffer.concat([macBytes(BROADCAST), macBytes(station), Buffer.from('00060001af810100', 'hex')]);
 
 /** The most subframes taken from one A-MSDU. */
 const MAX_AMSDU_SUBFRAMES = 128;

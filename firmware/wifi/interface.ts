@@ -12,6 +12,7 @@ import type { ReceivedFrame, Role } from '../../hal/radio.ts';
 import { asBuffer } from '../../wire/bytes.ts';
 import { ETHERNET_HEADER_LENGTH, carriesEapol, SNAP_LENGTH } from '../../wire/ethernet.ts';
 import type { MacAddress } from '../../wire/mac.ts';
+import { explainRefusal } from './channels.ts';
 import type { Drop, TxFailure } from './datapath/drops.ts';
 import { MIN_FRAGMENT_THRESHOLD } from './datapath/fragmentation.ts';
 import { HandKeys } from './datapath/hand-keys.ts';
@@ -93,7 +94,9 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       country,
       newPeer: (peer) => new Peer(peer, handKeys, onAbandonedFragments),
       tune: async (channel, bssid) => {
-        await radio.configure({ channel, country, bssid });
+        await radio.configure({ channel, country, bssid }).catch((error: unknown) => {
+          throw explainRefusal(error, channel, country);
+        });
         this.#channel = channel;
       },
       notice: (type, level, message, peer) => this.#tell('notice', { type, level, message, peer }),
@@ -156,6 +159,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
 
   status(): InterfaceStatus {
     const role = this.roleStatus();
+    const { lastReset } = this.stack.radio.info;
     return {
       role: this.#role,
       address: this.address,
@@ -167,6 +171,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       work: this.vap.work,
       drops: { ...this.#drops.toJSON(), ...this.vap.device.drops.toJSON() },
       link: this.stack.radio.counters(),
+      ...(lastReset && { lastReset }),
     };
   }
 
@@ -262,6 +267,7 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   #watchKeys(): void {
     const { vap, transmitter } = this.stack;
     vap.on('replay', (failure) => this.#noticeReplay(failure));
+    vap.on('rekeyDue', () => this.rekey());
     vap.on('michaelFailure', (failure) => {
       const { transmitter: from } = failure;
       this.stack.notice(

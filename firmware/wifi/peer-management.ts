@@ -4,6 +4,7 @@ import type { KeyUpdate } from '../../crypto/driver/update-lock.ts';
 import { buildAddbaRefusal, buildSaQuery, parseAction } from '../../wire/action.ts';
 import { Subtype } from '../../wire/header.ts';
 import { buildReason } from '../../wire/management.ts';
+import { mbitsOf } from '../../wire/rates.ts';
 import type { Agreement } from '../rsn/agreement.ts';
 import type { Peer } from './datapath/peer.ts';
 import type { Handling } from './datapath/scheduler.ts';
@@ -85,6 +86,7 @@ export class PeerManagement {
 
   status(agreement: Agreement | undefined): PeerStatus {
     const peer = this.#peer;
+    const rate = peer.rateControl?.rate;
     return {
       address: peer.address,
       authorized: peer.authorized,
@@ -96,6 +98,7 @@ export class PeerManagement {
       qos: peer.qos,
       ht: peer.abilities.ht,
       signalDbm: peer.signalDbm,
+      txRateMbits: rate === undefined ? undefined : mbitsOf(rate),
     };
   }
 

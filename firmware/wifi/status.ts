@@ -1,6 +1,6 @@
 /** What an interface tells about itself. All of it is plain JSON, and none of it is secret. */
 import type { KeyStatus } from '../../crypto/keys/key.ts';
-import type { Role } from '../../hal/radio.ts';
+import type { LastReset, Role } from '../../hal/radio.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 
 export interface ScanResult {
@@ -32,6 +32,8 @@ export interface PeerStatus {
   readonly qos: boolean;
   readonly ht: boolean;
   readonly signalDbm: number | undefined;
+  /** The rate of data to it. Undefined before the first frame, and on a radio with one fixed rate. */
+  readonly txRateMbits: number | undefined;
 }
 
 export interface InterfaceStatus {
@@ -54,6 +56,8 @@ export interface InterfaceStatus {
   readonly drops: Readonly<Record<string, number>>;
   /** The radio's own counters. */
   readonly link: Readonly<Record<string, number>>;
+  /** Why the radio last started, if it says. */
+  readonly lastReset?: LastReset;
 }
 
 /** Something that an operator would want in a log. */

@@ -1,6 +1,7 @@
 import { BROADCAST, type MacAddress } from '../../../wire/mac.ts';
 import type { Rate } from '../../../wire/rates.ts';
 import type { Abilities } from '../abilities.ts';
+import type { RateControl } from '../rates/rate-control.ts';
 import type { TxOutcome } from './drops.ts';
 import { DuplicateFilter } from './duplicates.ts';
 import type { HandKeys } from './hand-keys.ts';
@@ -29,6 +30,8 @@ export class Peer {
   readonly outbox = new Outbox();
   lastHeardAt = 0;
   signalDbm: number | undefined;
+  /** From its first data frame on, if the radio lets us choose rates. */
+  rateControl: RateControl | undefined;
   /** Hears what became of each unicast frame that was queued for this peer. */
   onOutcome: ((outcome: TxOutcome) => void) | undefined;
   readonly #handKeys: HandKeys;

@@ -62,10 +62,10 @@ export class Transmitter {
 
   constructor(options: TransmitterOptions) {
     this.#options = options;
-    const { radio, vap, clock, fragmentThreshold, onTransmit } = options;
+    const { clock } = options;
     this.#scheduler = new Scheduler(clock);
     this.#backlog = new RadioBacklog(clock);
-    this.#sender = new MpduSender(radio, vap, fragmentThreshold, onTransmit);
+    this.#sender = new MpduSender({ ...options, onReady: () => this.pump() });
   }
 
   get congested(): boolean {
@@ -92,13 +92,13 @@ export class Transmitter {
   }
 
   /** Passes the closed port, and goes out even during a key update: message 4 has to. */
-  async sendEapol(peer: Peer, body: Buffer, protect: boolean): Promise<void> {
+  sendEapol(peer: Peer, body: Buffer, protect: boolean): Promise<never> {
     const bytes = dataFrame(this.#options.vap.address, peer, {}, [
       RFC1042_PREFIX,
       EAPOL_TYPE,
       body,
     ]);
-    await this.#sendControl(bytes, protect, { peer, provoked: peer.authorized && !protect });
+    return this.#sendControl(bytes, protect, { peer, provoked: peer.authorized && !protect }) as Promise<never>;
   }
 
   /** A frame without a body, which says "I am here" or "I am going to sleep". */
@@ -183,7 +183,7 @@ export class Transmitter {
     this.#pumping = true;
     const { radio, vap } = this.#options;
     try {
-      while (radio.transmitRoom > 0) {
+      while (radio.transmitRoom > 0 && !this.#sender.waiting) {
         if (this.#sender.inBurst) {
           this.#sender.sendNextFragment();
           continue;
