@@ -1,5 +1,5 @@
 /** Takes one frame at a time to the radio: sequence number, rate, enmic, fragments, encap. */
-import { type Clock, systemClock } from '../../../base/clock.ts';
+import type { Clock } from '../../../base/clock.ts';
 import type { PlainFrame } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { AirFrame, Radio, TxStatus } from '../../../hal/radio.ts';
@@ -19,7 +19,7 @@ import { setDuration } from '../rates/duration.ts';
 import { type RateChoice, RateChooser } from '../rates/rate-chooser.ts';
 import type { TxOutcome } from './drops.ts';
 import { splitFrame } from './fragmentation.ts';
-import type { Outgoing } from './outbox.ts';
+import type { Outgoing } from './outgoing.ts';
 import type { Peer } from './peer.ts';
 
 const TIDS = 16;
@@ -73,24 +73,8 @@ export class MpduSender {
   /** How many MPDUs the radio has been given. */
   #handed = 0;
   #waiting = false;
-  readonly #choosesRates: boolean;
 
-  constructor(
-    ...given: [MpduSenderOptions] | [Radio, Vap, number, MpduSenderOptions['onTransmit']]
-  ) {
-    const options: MpduSenderOptions =
-      given.length === 1
-        ? given[0]
-        : {
-            radio: given[0],
-            vap: given[1],
-            fragmentThreshold: given[2],
-            onTransmit: given[3],
-            clock: systemClock,
-            channel: () => undefined,
-            onReady: () => undefined,
-          };
-    this.#choosesRates = given.length === 1;
+  constructor(options: MpduSenderOptions) {
     this.#options = options;
     this.#rates = new RateChooser(options.radio, options.clock, options.channel);
   }
@@ -108,7 +92,7 @@ export class MpduSender {
   /** Needs room for one frame in the radio. */
   send(outgoing: Outgoing): void {
     this.#number(outgoing);
-    this.#begin(outgoing, this.#choosesRates ? this.#rates.choose(outgoing) : undefined);
+    this.#begin(outgoing, this.#rates.choose(outgoing));
   }
 
   sendNextFragment(): void {
@@ -213,7 +197,7 @@ export class MpduSender {
       if (isLast) this.#waiting = false;
       if (status === 'sent' || status === 'no-ack') control.report(attempt, status === 'sent');
       const mayRepeat =
-        status === 'no-ack' && isLast && whole.peer!.authorized && !whole.peer!.outbox.asleep;
+        status === 'no-ack' && isLast && whole.mayLeave && !whole.peer!.outbox.asleep;
       const next = mayRepeat ? control.next(attempt) : undefined;
       if (next && prepareRepeat()) this.#repeat = { whole, choice: { attempt: next, control } };
       else done(status);

@@ -12,7 +12,7 @@ import {
   subtype,
 } from '../../../wire/header.ts';
 import { ALL_RATES, isDsssRate, mbitsOf, type Rate } from '../../../wire/rates.ts';
-import type { Outgoing } from '../datapath/outbox.ts';
+import type { Outgoing } from '../datapath/outgoing.ts';
 import type { Peer } from '../datapath/peer.ts';
 import { neededDbm, TRIES } from './ladder.ts';
 import { type Attempt, RateControl, steady } from './rate-control.ts';
@@ -63,7 +63,7 @@ export class RateChooser {
     return { attempt, control };
   }
 
-  #controlOf(peer: Peer & { rateControl?: RateControl | undefined }): RateControl | undefined {
+  #controlOf(peer: Peer): RateControl | undefined {
     if (peer.rateControl) return peer.rateControl;
     const rates = this.#usable(peer.rates);
     if (rates.length > 0) peer.rateControl = new RateControl(rates, peer, this.#clock.now());
