@@ -6,7 +6,7 @@ import { inScratchPackage } from './scratch.ts';
 
 const BATCH = 50;
 /** Every core has a worker, so extra threads for the collector would only get in the way. */
-const NODE_FLAGS = ['--max-semi-space-size=16', '--single-threaded-gc'];
+const NODE_FLAGS = ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'];
 
 function runBatch(worker, batch) {
   return new Promise((resolve, reject) => {

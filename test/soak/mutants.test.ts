@@ -16,10 +16,19 @@ test("every mutant's text is still in the source", (t) => {
   }
 });
 
-test('each of the 17 rules has a mutant and a test', (t) => {
-  const rules = Array.from({ length: 17 }, (_, i) => i + 1);
-  t.deepEqual([...new Set(RULE_GUARDS.map(({ rule }) => rule))], rules);
-  for (const rule of rules) t.not(testFilesFor([rule]).length, 0, `no test for rule ${rule}`);
+test('each rule of docs/security.md has a mutant and a test', (t) => {
+  const page = readFileSync(join(ROOT, 'docs/security.md'), 'utf8');
+  const rules = [...page.matchAll(/^\| (\d+) +\|/gm)].map(([, rule]) => Number(rule));
+  t.true(rules.length >= 17);
+  const guarded = new Set(RULE_GUARDS.map(({ rule }) => rule));
+  t.deepEqual(
+    rules.filter((rule) => !guarded.has(rule)),
+    [],
+  );
+  t.deepEqual(
+    [...guarded].filter((rule) => testFilesFor([rule]).length === 0),
+    [],
+  );
 });
 
 test('an edit whose text is missing or ambiguous is an error', (t) => {

@@ -1,12 +1,22 @@
 /** One simulated machine, with the checks that need to look at its lock and its slots. */
 import { MockRadio } from '../../hal/mock/mock-radio.ts';
 import { seededRandom } from '../../hal/mock/seeded-random.ts';
-import { isGroup, macOf, parseFrame } from './observer/frame.ts';
+import { isGroup, macAt, macOf, parseFrame } from './observer/frame.ts';
 import { LossObserver } from './observer/losses.ts';
+import { SleepObserver } from './observer/sleep.ts';
+
+const isAssociationRequest = (bytes) => (bytes[0] & 0xdc) === 0;
 
 /** Shows what a driver sees: when updates begin and end, and what becomes of each frame. */
 class WatchedRadio extends MockRadio {
   updating = false;
+  /** Each slot and generation that it was ever given to decrypt with. */
+  given = new Set();
+
+  keySet(slot, key, generation, material) {
+    if (key.decrypt) this.given.add(`${slot} ${generation}`);
+    return super.keySet(slot, key, generation, material);
+  }
 
   keyUpdateBegin() {
     super.keyUpdateBegin();
@@ -21,7 +31,8 @@ class WatchedRadio extends MockRadio {
 
   transmit(frame, done) {
     super.transmit(frame, (status) => {
-      if (status !== 'sent') this.emit('failed', frame.bytes);
+      // After `no-ack` the host may try again, so that is not yet a failure.
+      if (status !== 'sent' && status !== 'no-ack') this.emit('failed', frame.bytes);
       done(status);
     });
   }
@@ -34,13 +45,20 @@ export class Node {
   keysInUse = new Map();
   /** True from when the host gives the module up until it has it back. */
   cutOff = false;
+  /** While true, no link of this node's may end. */
+  mustSurvive = false;
+  /** Called as each key update begins. */
+  onUpdate;
   #report;
   #random;
+  #lastJoined;
 
   constructor({ air, report, seed }, address, settings, isAccessPoint) {
     this.#report = report;
     this.#random = seededRandom(`${seed} ${address}`);
     this.settings = settings;
+    this.isAccessPoint = isAccessPoint;
+    this.channel = settings.channel;
     this.mac = macOf(address);
     this.losses = new LossObserver(report, this.mac, isAccessPoint);
     const onViolation = ({ message }) => report.violate('hygiene', message);
@@ -59,6 +77,12 @@ export class Node {
     /** For keys set by hand, which compete for the radio's slots. */
     this.spareVap = this.wifi.vap.device.createVap('02:00:00:00:ff:00');
     this.#watch();
+  }
+
+  /** The access point that a station has joined, or an access point's own address. */
+  get network() {
+    if (this.isAccessPoint) return this.mac;
+    return this.wifi.carrier ? this.#lastJoined : undefined;
   }
 
   /** Outside an update, a frame on the air must be under the key that its sender holds now. */
@@ -94,22 +118,30 @@ export class Node {
   #watch() {
     const { wifi, radio, losses, mac } = this;
     const report = this.#report;
+    const sleep = this.isAccessPoint ? new SleepObserver(report) : undefined;
     const onBreak = (cutOff) => () => {
       this.cutOff = cutOff;
       losses.stoppedListening();
     };
     radio.on('down', onBreak(true)).on('reset', onBreak(false));
+    radio.on('update', () => this.onUpdate?.());
     radio.on('failed', (bytes) => parseFrame(bytes).hasPayload || losses.controlFailed());
     wifi.on('trace', ({ direction, bytes, drop }) => {
-      if (direction === 'tx') return;
+      if (direction === 'tx' && isAssociationRequest(bytes)) this.#lastJoined = macAt(bytes, 4);
+      if (direction === 'tx') return sleep?.sent(bytes);
+      sleep?.heard(bytes, drop);
       report.count('checked/frames through a receive path');
       if (radio.updating) report.violate('lock', `${mac} took in a frame during a key update`);
       if (drop) report.log?.(`${mac} drops a frame: ${drop}`);
-      losses.traced(bytes, drop, wifi.carrier);
+      losses.traced(bytes, drop, this.network);
     });
-    wifi.on('notice', ({ type, message }) => {
+    wifi.on('notice', ({ type, message, peer }) => {
       report.log?.(`${mac} ${type}: ${message}`);
       report.count(`notices/${type}`);
+      if (type === 'peer-left') sleep.left(macOf(peer));
+      if (this.mustSurvive && ['link-down', 'peer-left'].includes(type)) {
+        report.violate('survival', `${mac}: ${message}`);
+      }
     });
     wifi.vap.device.on('keysLost', () => report.violate('lock', `an update of ${mac} never ended`));
     wifi.vap.device.on('error', (error) => report.violate('hygiene', error.stack));

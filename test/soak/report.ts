@@ -8,6 +8,9 @@ export const INVARIANTS = {
   lock: 'no frame meets a half-installed key, and the lock never deadlocks',
   slots: 'no slot leaks',
   losses: 'every loss is counted under a reason',
+  survival:
+    'no forgery ends a link with protected management, and no lost handshake frame any link',
+  sleep: 'a station that dozes is sent only what it asks for',
   recovery: 'the link recovers once faults stop',
   hygiene: 'nothing throws, breaks the radio contract, or outlives a shutdown',
 };

@@ -18,7 +18,12 @@ const options = new Command('npm run soak --')
   .option('--workers <count>', 'processes', integerFrom(1, 256), availableParallelism())
   .addOption(mode('--seed <seed>', 'replay one schedule, step by step').argParser(seedNumber))
   .addOption(mode('--mutants', 'take guards out, and check that the simulation notices'))
-  .addOption(mode('--rules', "take each defensive rule's guard out, and check that its test fails"))
+  .addOption(
+    mode(
+      '--rules [numbers...]',
+      "take each defensive rule's guard out, and check that its test fails",
+    ),
+  )
   .addHelpText('after', examples('npm run soak -- --schedules 2000', 'npm run soak -- --seed 17'))
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT_USAGE))
   .parse()
@@ -42,7 +47,10 @@ async function soak({ from, schedules, workers }) {
 
 async function main() {
   if (options.mutants) return (await import('./mutants/hunt.ts')).huntMutants(options.workers);
-  if (options.rules) return (await import('./mutants/rule-tests.ts')).checkRuleTests();
+  if (options.rules)
+    return (await import('./mutants/rule-tests.ts')).checkRuleTests(
+      options.rules === true ? [] : options.rules,
+    );
   return options.seed === undefined ? soak(options) : replay(options);
 }
 

@@ -26,6 +26,7 @@ function chooseRadio(dice, cipher, gentle, keysNeeded) {
         stripMic: dice.chance(0.7),
         stripMichael: dice.chance(0.5),
       },
+      firstFirmware: dice.chance(0.15),
       qos: dice.chance(0.8),
       latencyMs: dice.pick([0, 1, 1, 2, 5]),
       window: dice.pick([1, 2, 4, 16, 16]),
@@ -34,27 +35,65 @@ function chooseRadio(dice, cipher, gentle, keysNeeded) {
   };
 }
 
-export function chooseScenario(dice) {
-  // One SAE exchange costs as much as several whole schedules.
-  const security = dice.weighted({ wpa2: 80, 'wpa2-sha256': 19, wpa3: 0.8, 'wpa2-wpa3': 0.2 });
-  const sae = security.includes('wpa3');
-  const cipher = security === 'wpa2' && dice.chance(0.15) ? 'tkip' : dice.pick(AES_CIPHERS);
-  const network = {
+/**
+ * `gentle`: nothing gives cause to lose a frame. `hostile`: gentle, but for attacks, on a link with
+ * protected management. `unlucky`: gentle, but for one lost handshake frame. `harsh`: anything.
+ */
+const MOODS = { gentle: 8, hostile: 14, unlucky: 4, harsh: 74 };
+/** One SAE exchange costs as much as several whole schedules. */
+const SECURITIES = { wpa2: 72, 'wpa2-sha256': 19, open: 8, wpa3: 0.8, 'wpa2-wpa3': 0.2 };
+/** An hour's beacons cost as much as several hundred. */
+const HOUR_LONG = 1 / 5000;
+
+function chooseNetwork(dice, security, cipher, mood) {
+  if (security === 'open') return { ssid: 'soak', security };
+  return {
     ssid: 'soak',
     security,
     cipher,
     extendedKeyId: dice.chance(0.5),
-    ...(sae
+    ...(security.includes('wpa3')
       ? { passphrase: 'simulated', saeMethod: dice.pick(['both', 'both', 'hunting-and-pecking']) }
-      : { psk: PSK, pmf: dice.pick(['off', 'optional']) }),
-  };
-  const stations = sae ? 1 : dice.pick([1, 1, 1, 1, 1, 2, 2, 3]);
-  const gentle = dice.chance(0.1);
-  return {
-    network,
-    /** Nothing in a gentle schedule gives cause to lose a frame. */
-    gentle,
-    accessPoint: chooseRadio(dice, cipher, gentle, 1 + 2 * stations),
-    stations: Array.from({ length: stations }, () => chooseRadio(dice, cipher, gentle, 4)),
+      : { psk: PSK, pmf: mood === 'hostile' ? 'optional' : dice.pick(['off', 'optional']) }),
   };
 }
+
+export function chooseScenario(dice) {
+  const mood = dice.weighted(MOODS);
+  const harsh = mood === 'harsh';
+  const needsHandshake = mood === 'hostile' || mood === 'unlucky';
+  const security = dice.weighted({ ...SECURITIES, ...(needsHandshake && { open: 0 }) });
+  const mayUseTkip = mood !== 'hostile' && ['wpa2', 'open'].includes(security);
+  const cipher = mayUseTkip && dice.chance(0.15) ? 'tkip' : dice.pick(AES_CIPHERS);
+  const roaming = harsh && security !== 'open' && dice.chance(0.02);
+  const hourLong = dice.chance(HOUR_LONG);
+  const stations = security.includes('wpa3') ? 1 : dice.pick([1, 1, 1, 1, 1, 2, 2, 3]);
+  const radio = (keysNeeded) => chooseRadio(dice, cipher, !harsh, keysNeeded);
+  const channels = roaming ? [CHANNEL, dice.pick([CHANNEL, 11])] : [CHANNEL];
+  return {
+    mood,
+    cipher,
+    network: chooseNetwork(dice, security, cipher, mood),
+    hourLong,
+    rekeyMs: hourLong ? { groupRekeyMs: 600_000, pairwiseRekeyMs: dice.pick([0, 840_000]) } : {},
+    // Collisions lose group frames, whatever else happens.
+    air:
+      harsh && dice.chance(0.15)
+        ? { timed: true, signalDbm: dice.pick([-40, -72, -80]), fadingDb: 3 }
+        : {},
+    accessPoints: channels.map((channel) => ({ ...radio(1 + 2 * stations), channel })),
+    stations: Array.from({ length: stations }, () => radio(4)),
+  };
+}
+
+/** The names under which a scenario is counted. */
+export const traitsOf = ({ mood, cipher, network, hourLong, air, accessPoints }) =>
+  [
+    mood,
+    cipher,
+    network.security,
+    network.extendedKeyId && 'Extended Key ID',
+    hourLong && 'an hour long',
+    air.timed && 'timed air',
+    accessPoints.length > 1 && 'two access points',
+  ].filter(Boolean);

@@ -1,40 +1,52 @@
 /** One schedule: join, storm, recover, shut down, and settle the books. */
 import { loadSae } from '../../firmware/rsn/sae/load.ts';
 import { Dice } from './dice.ts';
-import { isGroup } from './observer/frame.ts';
+import { EVERYONE, isGroup } from './observer/frame.ts';
 import { Report } from './report.ts';
-import { chooseScenario } from './scenario.ts';
+import { chooseScenario, traitsOf } from './scenario.ts';
 import { Storm } from './storm.ts';
-import { EVERYONE, World } from './world.ts';
+import { World } from './world.ts';
 
 /** TKIP's minute of countermeasures, then the longest back-off, and room for one failed join. */
 const RECOVERY_MS = 120_000;
 const JOIN_MS = 2000;
+/** An SA Query that nobody answers ends the link after about a second. */
+const AFTERMATH_MS = 1200;
+const HOUR_MS = 3_600_000;
 
 // Loading a module takes real time, which would not pass in step with the fake clock.
 await loadSae();
 
 const hostsFor = ({ nodes }, { from, to }) =>
-  nodes.filter(({ mac }) => (isGroup(to) ? mac !== from : mac === to));
+  nodes.filter(({ mac, network }) =>
+    isGroup(to)
+      ? mac !== from && network === nodes.find((node) => node.mac === from).network
+      : mac === to,
+  );
 const hasArrived = (world, packet) =>
   hostsFor(world, packet).every(({ mac }) => packet.deliveredTo.has(mac));
-const allJoined = ({ accessPoint, stations }) =>
+const allJoined = ({ accessPoints, stations }) =>
   stations.every(({ wifi }) => wifi.carrier) &&
-  accessPoint.wifi.status().peers.filter((peer) => peer.authorized).length === stations.length;
+  accessPoints.flatMap(({ wifi }) => wifi.status().peers).filter((peer) => peer.authorized)
+    .length === stations.length;
 
-/** Sends a packet each way on every link and one to the group, until a whole round arrives. */
+/** Sends a packet each way on every link and one to each group, until a whole round arrives. */
 async function recover(world, storm) {
-  const { clock, accessPoint, stations, nodes, report } = world;
+  const { clock, accessPoints, stations, nodes, report } = world;
   const start = clock.now();
   const isQuiet = () =>
     storm.pending === 0 && nodes.every((node) => !node.wifi.vap.device.updating && !node.cutOff);
   for (let waitMs = 100; clock.now() - start < RECOVERY_MS; waitMs = Math.min(2 * waitMs, 3000)) {
-    if (storm.owesRekey && waitMs >= 800) accessPoint.wifi.rekey();
+    if (storm.owesRekey && waitMs >= 800) for (const { wifi } of accessPoints) wifi.rekey();
     const probes = [
-      ...stations.map((station) => world.send(station, accessPoint.mac, 0)),
-      ...[...stations, { mac: EVERYONE }].map(({ mac }) => world.send(accessPoint, mac, 0)),
+      ...stations.map((station) => world.send(station, world.servingOf(station).mac, 0)),
+      ...stations.map((station) => world.send(world.servingOf(station), station.mac, 0)),
+      ...accessPoints.map((accessPoint) => world.send(accessPoint, EVERYONE, 0)),
     ];
-    const isWell = () => probes.every((probe) => hasArrived(world, probe)) && isQuiet();
+    const isWell = () =>
+      stations.every(({ network }) => network) &&
+      probes.every((probe) => hasArrived(world, probe)) &&
+      isQuiet();
     if (await clock.until(isWell, waitMs)) return true;
   }
   if (isQuiet()) report.violate('recovery', `no round of probes arrived in ${RECOVERY_MS} ms`);
@@ -65,10 +77,26 @@ async function shutDown({ clock, nodes, report }) {
   }
 }
 
+function requireSurvival({ nodes }, required) {
+  for (const node of nodes) node.mustSurvive = required;
+}
+
+/** One storm, and the recovery from it. */
+async function weather(world) {
+  const { clock, scenario, report } = world;
+  const storm = new Storm(world);
+  requireSurvival(world, scenario.mood !== 'harsh');
+  await storm.blow();
+  report.log?.('the faults have stopped');
+  if (await recover(world, storm)) for (const node of world.nodes) node.checkSlots();
+  if (scenario.mood === 'hostile' || scenario.mood === 'unlucky') await clock.advance(AFTERMATH_MS);
+  if (scenario.mood === 'gentle') await checkNothingWasLost(world);
+}
+
 async function play(world) {
   const { clock, dice, scenario, report } = world;
   await world.start();
-  if (scenario.gentle || dice.chance(0.75)) {
+  if (scenario.mood !== 'harsh' || dice.chance(0.75)) {
     if (!(await clock.until(() => allJoined(world), JOIN_MS))) {
       report.violate('recovery', 'the stations did not join, with no fault yet');
     }
@@ -76,11 +104,13 @@ async function play(world) {
     // The first handshake begins when the scan ends.
     await clock.advance(dice.between(100, 140));
   }
-  const storm = new Storm(world);
-  await storm.blow();
-  report.log?.('the faults have stopped');
-  if (await recover(world, storm)) for (const node of world.nodes) node.checkSlots();
-  if (scenario.gentle) await checkNothingWasLost(world);
+  await weather(world);
+  while (scenario.hourLong && clock.now() < HOUR_MS) {
+    // Often past the five minutes after which an access point asks whether a station is there.
+    await clock.advance(dice.between(20_000, 700_000));
+    await weather(world);
+  }
+  requireSurvival(world, false);
   await shutDown(world);
 }
 
@@ -90,12 +120,9 @@ export async function runSchedule(seed, print?) {
   const dice = new Dice(seed);
   const scenario = chooseScenario(dice);
   const world = new World(seed, scenario, dice, report);
-  const { security, cipher, extendedKeyId } = scenario.network;
   if (print) report.log = (line) => print(`${world.clock.now().toFixed(1).padStart(9)} ${line}`);
   print?.(JSON.stringify(scenario, (name, value) => (name === 'psk' ? undefined : value)));
-  for (const name of [security, cipher, `Extended Key ID ${extendedKeyId ? 'on' : 'off'}`]) {
-    report.count(`networks/${name}`);
-  }
+  for (const name of traitsOf(scenario)) report.count(`networks/${name}`);
   await play(world).catch((error) => report.violate('hygiene', error.stack));
   report.count('checked/simulated seconds', world.clock.now() / 1000);
   return report;

@@ -2,15 +2,19 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { Dice } from './dice.ts';
-import { GENTLE_EVENTS, HARSH_EVENTS } from './events.ts';
+import { ATTACKS } from './events/attacks.ts';
+import { FAULTS } from './events/faults.ts';
+import { GENTLE_EVENTS } from './events/gentle.ts';
 import { Report } from './report.ts';
-import { chooseScenario } from './scenario.ts';
+import { chooseScenario, traitsOf } from './scenario.ts';
 import { runSchedule } from './schedule.ts';
 
 const SEEDS = Array.from({ length: 2000 }, (_, i) => i + 1);
-const usesWpa3 = (seed) => chooseScenario(new Dice(seed)).network.security === 'wpa3';
-const WPA3_SEED = SEEDS.find(usesWpa3);
-const QUICK_SET = [...SEEDS.slice(0, 100), WPA3_SEED];
+const firstWith = (trait) =>
+  SEEDS.find((seed) => traitsOf(chooseScenario(new Dice(seed))).includes(trait));
+const RARE_TRAITS = ['wpa3', 'two access points', 'unlucky'];
+const WPA3_SEED = firstWith('wpa3');
+const QUICK_SET = new Set([...SEEDS.slice(0, 80), ...RARE_TRAITS.map(firstWith)]);
 
 async function transcriptOf(seed) {
   const lines = [];
@@ -26,9 +30,19 @@ test.serial('every invariant holds over a quick set of schedules', async (t) => 
     total.addCounts(counts);
   }
   const expected = [
-    ...Object.keys({ ...GENTLE_EVENTS, ...HARSH_EVENTS }).map((name) => `events/${name}`),
-    ...['tkip', 'ccmp', 'ccmp-256', 'gcmp', 'gcmp-256', 'wpa3'].map((name) => `networks/${name}`),
-    ...['notices/key-moved', 'drops/replay', 'drops/stale-key', 'work/hardwareDecrypt'],
+    ...Object.keys({ ...GENTLE_EVENTS, ...ATTACKS, ...FAULTS }).map((name) => `events/${name}`),
+    ...[
+      'tkip',
+      'ccmp',
+      'ccmp-256',
+      'gcmp',
+      'gcmp-256',
+      'open',
+      'hostile',
+      'timed air',
+      ...RARE_TRAITS,
+    ].map((name) => `networks/${name}`),
+    ...['notices/key-moved', 'drops/replay', 'drops/false-mark', 'work/hardwareDecrypt'],
   ];
   t.deepEqual(
     expected.filter((name) => !total.counts.get(name)),

@@ -1,6 +1,18 @@
 /** The part of a schedule in which things go wrong: it decides what happens, and when. */
 import { sleep } from '../../base/clock.ts';
-import { GENTLE_EVENTS, HANDSHAKE_MESSAGES, HARSH_EVENTS } from './events.ts';
+import { ATTACKS } from './events/attacks.ts';
+import { FAULTS } from './events/faults.ts';
+import { GENTLE_EVENTS } from './events/gentle.ts';
+import { HANDSHAKE_MESSAGES } from './observer/frame.ts';
+
+const EVENTS_BY_MOOD = {
+  gentle: {},
+  unlucky: {},
+  hostile: ATTACKS,
+  harsh: { ...ATTACKS, ...FAULTS },
+};
+/** A station takes this long to notice a better access point, and to move to it. */
+const WALK_MS = 4000;
 
 export class Storm {
   /** Set once a link's key was deleted by hand, which only a rekey makes good. */
@@ -16,7 +28,7 @@ export class Storm {
     const { dice, scenario } = world;
     this.world = world;
     // Leaving some kinds out lets the others meet more often than an even mix would.
-    const harsh = Object.entries(HARSH_EVENTS).filter(() => !scenario.gentle && dice.chance(0.6));
+    const harsh = Object.entries(EVENTS_BY_MOOD[scenario.mood]).filter(() => dice.chance(0.6));
     this.#events = { ...GENTLE_EVENTS, ...Object.fromEntries(harsh) };
     this.#weights = Object.fromEntries(
       Object.entries(this.#events).map(([name, [weight]]) => [name, weight]),
@@ -24,8 +36,13 @@ export class Storm {
   }
 
   async blow() {
-    const { dice, clock, nodes, interceptors } = this.world;
-    const lengthMs = dice.chance(0.08) ? dice.between(600, 2500) : dice.between(30, 300);
+    const { dice, clock, nodes, interceptors, scenario, accessPoints } = this.world;
+    let lengthMs = dice.chance(0.08) ? dice.between(600, 2500) : dice.between(30, 300);
+    if (accessPoints.length > 1) lengthMs = this.#walk();
+    if (scenario.mood === 'unlucky') {
+      this.onMessage(dice.pick(HANDSHAKE_MESSAGES), () => true);
+      accessPoints[0].wifi.rekey();
+    }
     for (let left = dice.between(6, 22); left > 0; left--) {
       this.#eventAfter(dice.fraction() * lengthMs);
     }
@@ -33,7 +50,7 @@ export class Storm {
     for (let left = dice.between(1, 4); left > 0; left--) {
       this.onMessage(dice.pick(HANDSHAKE_MESSAGES), ({ to }) => this.#flurry(this.world.node(to)));
     }
-    for (const node of nodes) node.radio.on('update', () => dice.chance(0.1) && this.#flurry(node));
+    for (const node of nodes) node.onUpdate = () => dice.chance(0.1) && this.#flurry(node);
     await clock.advance(lengthMs);
     this.#over = true;
     await clock.until(() => this.#undo.size === 0, Infinity);
@@ -70,6 +87,19 @@ export class Storm {
 
   sleep(delayMs) {
     return sleep(this.world.clock, delayMs);
+  }
+
+  /** Each station finds itself beside the other access point. Returns the time to allow. */
+  #walk() {
+    const { air, accessPoints, stations, dice } = this.world;
+    for (const station of stations) {
+      const left = this.world.servingOf(station);
+      for (const ap of accessPoints) {
+        const level = ap === left ? dice.pick([-82, -82, -86, -Infinity]) : -45;
+        air.setSignal(ap.wifi, station.wifi, level);
+      }
+    }
+    return WALK_MS;
   }
 
   #flurry(node) {

@@ -4,20 +4,42 @@
  */
 import { edit } from './mutate.ts';
 
+export const DECAP = 'crypto/frames/decap.ts';
+export const PROTECTION = 'firmware/wifi/datapath/protection.ts';
+const SCHEDULER = 'firmware/wifi/datapath/scheduler.ts';
+const SLOT_WRITER = 'crypto/driver/slot-writer.ts';
+
 export const NO_GENERATION_CHECK = edit(
-  'crypto/frames/decap.ts',
-  'table.forReceiveByGeneration(frame, offload.generation) ??',
-  'table.forReceiveByGeneration(frame, offload.generation) ?? table.forReceive(frame, 0) ??',
+  DECAP,
+  'table.forReceiveByGeneration(frame, offload.generation);',
+  'table.forReceiveByGeneration(frame, offload.generation) ?? context.table.forReceive(frame, 0);',
 );
 export const NO_REINSTALL_GUARD = edit(
   'crypto/keys/lifecycle.ts',
   'if (key.holds(material)) return;',
   '',
 );
-export const PLAINTEXT_LET_IN = [
-  edit('firmware/wifi/datapath/receiver.ts', '!isProtected(bytes) && peer.keyed &&', 'false &&'),
-  edit('firmware/wifi/datapath/receiver.ts', '!protection && peer.keyed', 'false'),
-];
+export const PLAINTEXT_LET_IN = edit(
+  PROTECTION,
+  "undefined : 'unencrypted'",
+  'undefined : undefined',
+);
+export const NO_FLUSH = edit(SLOT_WRITER, 'await this.#options.driver?.flush?.();', '');
+export const ANY_MARK_BELIEVED = edit(
+  DECAP,
+  'key && isCredible(offload, key, frame, header)',
+  'key',
+);
+export const ROBUST_FRAMES_LET_IN = edit(
+  PROTECTION,
+  'if (!peer.pmf) return false;',
+  'return false;',
+);
+export const HAND_KEYS_LEAVE = edit(
+  'firmware/wifi/datapath/hand-keys.ts',
+  'if (open) return;',
+  'if (open) return vap.deleteAllKeys(update);',
+);
 
 export const GUARDS = [
   {
@@ -37,7 +59,11 @@ export const GUARDS = [
       edit('firmware/rsn/supplicant.ts', 'wipe(ptk.tk);', ''),
       edit('firmware/rsn/supplicant.ts', 'if (fresh) await', 'if (true) await'),
       // Only the handshake may reach the guard here.
-      edit('test/soak/events.ts', "'live key set again': [\n    3,", "'live key set again': [0,"),
+      edit(
+        'test/soak/events/gentle.ts',
+        "'live key set again': [\n    3,",
+        "'live key set again': [0,",
+      ),
     ],
   },
   {
@@ -47,7 +73,19 @@ export const GUARDS = [
       edit('crypto/frames/context.ts', 'pn > key.lastRxPn[counter]!) return', 'true) return'),
     ],
   },
-  { name: 'the drop of plaintext', breaks: 'delivery', edits: PLAINTEXT_LET_IN },
+  { name: 'the drop of plaintext', breaks: 'delivery', edits: [PLAINTEXT_LET_IN] },
+  { name: "the check of the radio's marks", breaks: 'delivery', edits: [ANY_MARK_BELIEVED] },
+  {
+    name: 'the protection of management frames',
+    breaks: 'survival',
+    edits: [ROBUST_FRAMES_LET_IN],
+  },
+  { name: 'the keeping of keys set by hand', breaks: 'secrecy', edits: [HAND_KEYS_LEAVE] },
+  {
+    name: 'the buffering for a sleeper',
+    breaks: 'sleep',
+    edits: [edit(SCHEDULER, 'if (outbox.asleep) outbox.requested--;', '')],
+  },
   {
     name: 'the refusal to send without a key',
     breaks: 'secrecy',
@@ -62,29 +100,29 @@ export const GUARDS = [
   {
     name: "the flush before a key's deletion",
     breaks: 'secrecy',
-    edits: [edit('crypto/driver/placement.ts', 'await this.#options.driver?.flush?.();', '')],
+    edits: [NO_FLUSH],
   },
   {
-    name: "the order of a peer's queue",
+    name: "the order of a flow's queue",
     breaks: 'order',
     edits: [
       edit(
-        'firmware/wifi/datapath/scheduler.ts',
-        'queue.push(frame);',
-        'for (const each of [frame, ...queue.clear()]) queue.push(each);',
+        'firmware/wifi/datapath/flow-queue.ts',
+        'flow.frames.push(frame);',
+        'for (const each of [frame, ...flow.frames.clear()]) flow.frames.push(each);',
       ),
     ],
   },
   {
     name: "the return of a deleted key's slot",
     breaks: 'slots',
-    edits: [edit('crypto/driver/placement.ts', 'this.#retired.push(key.slot);', ';')],
+    edits: [edit(SLOT_WRITER, 'if (slot !== undefined) this.#retired', 'if (false) this.#retired')],
   },
   {
     name: 'the count of frames dropped when a peer leaves',
     breaks: 'losses',
     edits: [
-      edit('firmware/wifi/datapath/scheduler.ts', "clear()]) frame.done('no-link');", 'clear()]);'),
+      edit(SCHEDULER, "this.takeData(peer)]) frame.done('no-link');", 'this.takeData(peer)]);'),
     ],
   },
   {

@@ -11,14 +11,18 @@ const COPIED = [
   'wire',
   'crypto',
   'hal',
+  'boards',
   'firmware',
   'test',
   'ava.config.js',
   'tsconfig.json',
 ];
+/** Slow tests count too. */
+const CONFIG = `import base from './ava.config.js';
+export default { ...base, files: ['test/**/*.test.ts'] };`;
 const AVA = join(ROOT, 'node_modules/.bin/ava');
 
-/** The files of `npm test` that have a test for one of these rules. */
+/** The test files, outside the rig, that have a test for one of these rules. */
 export function testFilesFor(rules, root = ROOT) {
   const title = new RegExp(`['"\`]rule (${rules.join('|')}): `);
   return readdirSync(join(root, 'test'), { recursive: true })
@@ -30,7 +34,14 @@ export function testFilesFor(rules, root = ROOT) {
 /** Only a test with the rule's title counts as failed: a file that does not load proves nothing. */
 function runTests(directory, rules) {
   const matches = rules.flatMap((rule) => ['--match', `rule ${rule}: *`]);
-  const args = [AVA, '--tap', ...matches, ...testFilesFor(rules, directory)];
+  const args = [
+    AVA,
+    '--config',
+    'all.config.js',
+    '--tap',
+    ...matches,
+    ...testFilesFor(rules, directory),
+  ];
   const { status, stdout } = spawnSync(process.execPath, args, {
     cwd: directory,
     encoding: 'utf8',
@@ -52,22 +63,25 @@ function runWithout(directory, { rule, edits }) {
   return result;
 }
 
-export function checkRuleTests() {
+/** `only` lists rule numbers; empty means all. */
+export function checkRuleTests(only) {
+  const guards = RULE_GUARDS.filter(({ rule }) => only.length === 0 || only.includes(String(rule)));
   return inScratchPackage((directory) => {
     for (const path of COPIED) cpSync(join(ROOT, path), join(directory, path), { recursive: true });
-    const intact = runTests(directory, [...new Set(RULE_GUARDS.map(({ rule }) => rule))]);
+    writeFileSync(join(directory, 'all.config.js'), CONFIG);
+    const intact = runTests(directory, [...new Set(guards.map(({ rule }) => rule))]);
     if (intact.status !== 0) {
       console.log(`${intact.stdout}\nThe tests of the rules fail with every guard in place.`);
       return false;
     }
     let survivors = 0;
-    for (const guard of RULE_GUARDS) {
+    for (const guard of guards) {
       const [title] = runWithout(directory, guard).failed;
       if (!title) survivors++;
       console.log(`${title ? 'caught  ' : 'SURVIVED'}  rule ${guard.rule}, ${guard.name}`);
       if (title) console.log(`          by "${title}"`);
     }
-    console.log(`${RULE_GUARDS.length - survivors} of ${RULE_GUARDS.length} mutants caught`);
-    return survivors === 0;
+    console.log(`${guards.length - survivors} of ${guards.length} mutants caught`);
+    return survivors === 0 && guards.length > 0;
   });
 }

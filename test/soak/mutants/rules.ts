@@ -1,10 +1,18 @@
 /** The guards of the defensive rules in docs/security.md, each as the edits that take it out. */
-import { NO_GENERATION_CHECK, NO_REINSTALL_GUARD, PLAINTEXT_LET_IN } from './guards.ts';
+import {
+  ANY_MARK_BELIEVED,
+  DECAP,
+  NO_FLUSH,
+  NO_GENERATION_CHECK,
+  NO_REINSTALL_GUARD,
+  PLAINTEXT_LET_IN,
+  ROBUST_FRAMES_LET_IN,
+} from './guards.ts';
 import { edit } from './mutate.ts';
 
 const AMSDU = 'firmware/wifi/datapath/amsdu.ts';
-const DECAP = 'crypto/frames/decap.ts';
 const MANAGEMENT = 'firmware/wifi/peer-management.ts';
+const MARKS = 'crypto/frames/marks.ts';
 const PLACEMENT = 'crypto/driver/placement.ts';
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
@@ -38,14 +46,10 @@ export const RULE_GUARDS = [
   [8, 'a SNAP header', never(AMSDU, 'body.subarray(0, MAC_LENGTH).equals(RFC1042_PREFIX)')],
   [8, 'WEP and TKIP', never(AMSDU, 'NO_AGGREGATES.includes(cipher.name)')],
   [8, 'subframe addresses', edit(AMSDU, '=> mayCarry(frame, subframe)', '=> true')],
-  [9, 'plaintext data', ...PLAINTEXT_LET_IN],
+  [9, 'plaintext data', PLAINTEXT_LET_IN],
   [9, 'EAPOL for others', edit(RECEIVER, 'if (!forUs ||', 'if (')],
-  [
-    9,
-    'EAPOL from the host',
-    never('firmware/wifi/interface.ts', 'etherType(ethernet) === ETHERTYPE_EAPOL'),
-  ],
-  [10, 'unprotected robust frames', never(RECEIVER, 'isRobust(bytes, header)')],
+  [9, 'EAPOL from the host', never('firmware/wifi/interface.ts', 'carriesEapol(ethernet)')],
+  [10, 'unprotected robust frames', ROBUST_FRAMES_LET_IN],
   [10, 'IGTK and BIGTK ids', edit('crypto/keys/spec.ts', '[FIRST_IGTK, LAST_BIGTK]', '[0, 255]')],
   [11, 'management frames', never(DECAP, 'isManagement(frame) && !cipher.protectsManagement')],
   [
@@ -68,11 +72,11 @@ export const RULE_GUARDS = [
   [
     13,
     'the check at dequeue',
-    edit('firmware/wifi/datapath/scheduler.ts', 'control || peer.authorized', 'true'),
+    edit('firmware/wifi/datapath/outgoing.ts', 'this.peer?.authorized === true', 'true'),
   ],
   [14, "the host's queue", without(MANAGEMENT, 'transmitter.flush(peer);')],
-  [14, "the radio's queue", without(PLACEMENT, 'await this.#options.driver?.flush?.();')],
-  [15, 'the flush', edit(PLACEMENT, 'this.#noteSent(key);\n    await this.#flush(update);', '')],
+  [14, "the radio's queue", NO_FLUSH],
+  [15, 'the flush', edit(PLACEMENT, 'await this.#slots.flush(update);', '')],
   [
     15,
     'the old slot is blocked',
@@ -91,4 +95,12 @@ export const RULE_GUARDS = [
     'the new key receives first',
     edit(SUPPLICANT, 'const receiving = goesBeside', 'const receiving = false'),
   ],
+  [18, 'any mark', ANY_MARK_BELIEVED],
+  [18, 'the slot', edit(MARKS, "allow('decrypt', slot)", "allow('decrypt')")],
+  [18, 'the work', edit('crypto/keys/grants.ts', 'grant.work[work] &&', '')],
+  [18, 'a write that failed', edit('crypto/keys/grants.ts', '&& stands(grant)', '')],
+  [18, 'Michael', edit(MARKS, "key.grants.allow('michael', slot)", 'true')],
+  [18, "a fragment's Michael", never(MARKS, 'isFragment(frame)')],
+  [18, 'the packet number', edit(MARKS, 'return pn === undefined ||', 'return true ||')],
+  [18, "a driver's events", edit('crypto/driver/host.ts', "key.grants.allow('decrypt')", 'true')],
 ].map(([rule, name, ...edits]) => ({ rule, name, edits }));

@@ -2,12 +2,16 @@
 
 export const SNAP = Buffer.from('aaaa03000000', 'hex');
 export const EAPOL_SNAP = Buffer.from('aaaa03000000888e', 'hex');
+export const EVERYONE = 'ffffffffffff';
+export const HANDSHAKE_MESSAGES = [1, 2, 3, 3, 4, 4]
+  .map((number) => `message-${number}`)
+  .concat('group-1', 'group-2');
 
 export const macAt = (bytes, at) => bytes.toString('hex', at, at + 6);
 export const macOf = (address) => address.replaceAll(':', '');
 export const isGroup = (mac) => (parseInt(mac[1], 16) & 1) === 1;
 
-export function parseFrame(bytes) {
+export function parseFrame(bytes, channel?) {
   const isData = (bytes[0] & 0x0c) === 0x08;
   const qos = isData && (bytes[0] & 0x80) !== 0;
   const headerLength = qos ? 26 : 24;
@@ -20,6 +24,7 @@ export function parseFrame(bytes) {
     tid: qos ? bytes[24] & 15 : 0,
     toDs: (bytes[1] & 0x01) !== 0,
     moreFragments: (bytes[1] & 0x04) !== 0,
+    isRetry: (bytes[1] & 0x08) !== 0,
     isProtected: (bytes[1] & 0x40) !== 0,
     to: macAt(bytes, 4),
     from: macAt(bytes, 10),
@@ -27,6 +32,15 @@ export function parseFrame(bytes) {
     fragment: bytes[22] & 15,
     headerLength,
     body: bytes.subarray(headerLength),
+    channel,
+    // Filled in by the observers. One shape for all frames keeps the simulation fast.
+    key: undefined,
+    keyId: undefined,
+    pn: undefined,
+    pieces: undefined,
+    handshake: undefined,
+    packet: undefined,
+    arrived: false,
   };
 }
 

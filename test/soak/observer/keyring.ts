@@ -15,6 +15,7 @@ export class Keyring {
   #suite;
   #psk;
   #draws;
+  #byHand = [];
   /** By the pair of addresses. Every list is newest first. */
   #links = new Map();
   #keys = new Map();
@@ -26,6 +27,10 @@ export class Keyring {
     this.#suite = suite;
     this.#psk = psk;
     this.#draws = draws;
+  }
+
+  learnHandKey(material) {
+    this.#byHand.unshift(material);
   }
 
   learnHandshake(frame, { name, version, nonce }) {
@@ -70,6 +75,7 @@ export class Keyring {
   *#candidates(frame, current) {
     const { keyLength } = this.#suite;
     if (current) yield current;
+    yield* this.#byHand;
     if (isGroup(frame.to)) {
       yield* this.#draws
         .get(frame.from)

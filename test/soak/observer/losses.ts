@@ -1,7 +1,9 @@
 /** Follows each packet from hop to hop, and holds what went missing against the nodes' counters. */
 import { isGroup, macAt } from './frame.ts';
 
-const nameOf = (bytes) => `${macAt(bytes, 10)}/${bytes.readUInt16LE(22)}`;
+/** Each TID has sequence numbers of its own. */
+const nameOf = (bytes) =>
+  `${bytes[0]}/${bytes.toString('hex', 4, 16)}/${bytes.readUInt16LE(22)}/${bytes[0] & 0x80 && bytes[24] & 15}`;
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
 /** The books of one node. */
@@ -15,7 +17,7 @@ export class LossObserver {
   #carried = 0;
   /** The fate of each data frame that the module passed up, by frame. */
   #arrivals = new Map();
-  /** Those that the receive path has yet to see, by transmitter and sequence control. */
+  /** Those that the receive path has yet to see, by name. A frame's repeats share its name. */
   #underway = new Map();
   #tracedDrops = {};
 
@@ -39,15 +41,17 @@ export class LossObserver {
   }
 
   passedUp(frame) {
+    if (this.#arrivals.has(frame)) return;
     const arrival = { fate: 'link' };
     this.#arrivals.set(frame, arrival);
-    this.#underway.set(nameOf(frame.bytes), arrival);
+    const name = nameOf(frame.bytes);
+    this.#underway.set(name, [...(this.#underway.get(name) ?? []), arrival]);
   }
 
   /** If the real frame was lost on the link, the next trace under its name is of this one. */
   passedUpForgery(bytes) {
-    const arrival = this.#underway.get(nameOf(bytes));
-    if (arrival) arrival.fate = 'unknowable';
+    if (bytes.length < 24) return;
+    for (const arrival of this.#underway.get(nameOf(bytes)) ?? []) arrival.fate = 'unknowable';
     this.#underway.delete(nameOf(bytes));
   }
 
@@ -61,12 +65,12 @@ export class LossObserver {
     for (const arrival of arrivals.slice(last + 1)) arrival.fate = 'unheard';
   }
 
-  traced(bytes, drop, associated) {
+  /** `network` is the access point that the node belongs to, if any. */
+  traced(bytes, drop, network) {
     if (drop) this.#tracedDrops[drop] = (this.#tracedDrops[drop] ?? 0) + 1;
-    const arrival = bytes.length >= 24 && this.#underway.get(nameOf(bytes));
+    const arrival = bytes.length >= 24 && this.#underway.get(nameOf(bytes))?.shift();
     if (!arrival) return;
-    this.#underway.delete(nameOf(bytes));
-    const foreign = !associated && (bytes[4] & 1) === 1;
+    const foreign = network !== macAt(bytes, 10) && (bytes[4] & 1) === 1;
     arrival.fate = drop ? 'dropped' : foreign ? 'foreign' : 'taken';
   }
 

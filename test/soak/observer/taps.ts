@@ -3,26 +3,38 @@ import { isGroup } from './frame.ts';
 
 /** IEEE's EtherType for local experiments. */
 export const ETHERTYPE = '88b5';
-const NUMBER_AT = 14;
+const IP_AT = 14;
+/** Behind room for IPv4 and UDP headers. */
+const NUMBER_AT = IP_AT + 28;
+/** From 10.0.0.1 to 10.0.0.2, on the discard port. */
+const UDP_HEADERS = '45000000 00004000 40110000 0a000001 0a000002 00090009 00000000'.replaceAll(
+  ' ',
+  '',
+);
 
 export class TapObserver {
   packets = [];
   #report;
-  #accessPoint;
-  /** By receiving host, source and destination: what was delivered, in order. */
+  #accessPoints;
+  /** By receiving host, source, destination and DSCP: what was delivered, in order. */
   #flows = new Map();
 
-  constructor(report, accessPoint) {
+  constructor(report, accessPoints) {
     this.#report = report;
-    this.#accessPoint = accessPoint;
+    this.#accessPoints = accessPoints;
   }
 
-  make(from, to, length) {
+  /** With a DSCP it is IPv4. */
+  make(from, to, length, dscp) {
     const number = this.packets.length;
     const bytes = Buffer.allocUnsafe(NUMBER_AT + 4 + length).fill(`packet ${number} `);
-    bytes.write(to + from + ETHERTYPE, 'hex');
+    bytes.write(to + from + (dscp === undefined ? ETHERTYPE : `0800${UDP_HEADERS}`), 'hex');
+    if (dscp !== undefined) {
+      bytes[IP_AT + 1] = dscp << 2;
+      bytes.writeUInt16BE(bytes.length - IP_AT, IP_AT + 2);
+    }
     bytes.writeUInt32BE(number, NUMBER_AT);
-    const packet = { number, from, to, bytes, deliveredTo: new Set(), heldBack: false };
+    const packet = { number, from, to, dscp, bytes, deliveredTo: new Set(), heldBack: false };
     this.packets.push(packet);
     return packet;
   }
@@ -42,7 +54,7 @@ export class TapObserver {
     const { number, from, to, deliveredTo } = packet;
     report.log?.(`${host} is given packet ${number}`);
     // An access point is a bridge: what it cannot pass to a station goes to its own host.
-    if (host === from || !(isGroup(to) || to === host || host === this.#accessPoint)) {
+    if (host === from || !(isGroup(to) || to === host || this.#accessPoints.includes(host))) {
       return report.violate('delivery', `${host} was given packet ${number}, which is not for it`);
     }
     if (deliveredTo.has(host)) {
@@ -57,7 +69,7 @@ export class TapObserver {
    * frame that was kept from its receiver and sent later against frames under another key.
    */
   #checkOrder(host, packet) {
-    const name = host + packet.from + packet.to;
+    const name = host + packet.from + packet.to + packet.dscp;
     const flow = this.#flows.get(name) ?? [];
     const overtaker = flow.find(
       (earlier) =>
@@ -67,6 +79,6 @@ export class TapObserver {
       const detail = `${host} was given packet ${packet.number} after ${overtaker.number}`;
       this.#report.violate('order', detail);
     }
-    this.#flows.set(name, [...flow, packet]);
+    this.#flows.set(name, flow).get(name).push(packet);
   }
 }

@@ -1,15 +1,15 @@
 /** Frames that a stranger in range can make from what it has heard. None may be delivered. */
 import { crc32 } from 'node:zlib';
-import { seal } from './observer/ciphers.ts';
-import { EAPOL_SNAP, isGroup, parseFrame, SNAP } from './observer/frame.ts';
-import { ETHERTYPE } from './observer/taps.ts';
+import { seal } from '../observer/ciphers.ts';
+import { EAPOL_SNAP, isGroup, parseFrame, SNAP } from '../observer/frame.ts';
+import { ETHERTYPE } from '../observer/taps.ts';
 
 const Flag = { moreFragments: 0x04, retry: 0x08, powerSave: 0x10, protected: 0x40 };
 const AMSDU = 0x80;
 const DEAUTHENTICATION = 0xc0;
 const NULL_DATA = 0x48;
 const FAR_AHEAD = 2 ** 40;
-const FALSE_MSDU = Buffer.concat([SNAP, Buffer.from(ETHERTYPE, 'hex'), Buffer.alloc(40, 'forged')]);
+const FALSE_MSDU = Buffer.concat([SNAP, Buffer.from(ETHERTYPE, 'hex'), Buffer.alloc(60, 'forged')]);
 
 function changed({ bytes }, change) {
   const copy = Buffer.from(bytes);

@@ -2,21 +2,21 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import test from 'ava';
-import { createCommit } from '../../crypto/sae/dragonfly.ts';
-import { Point } from '../../crypto/sae/group.ts';
-import { loadSae } from '../../firmware/rsn/sae/load.ts';
-import { MAX_AUTHENTICATED } from '../../firmware/wifi/access-point/authenticated.ts';
-import { MAX_PROVOKED_FRAMES } from '../../firmware/wifi/datapath/scheduler.ts';
-import { MAX_PARTIAL_FRAMES } from '../../firmware/wifi/datapath/reassembly.ts';
-import { seededRandom } from '../../hal/mock/seeded-random.ts';
-import { Flag, receiver, Subtype } from '../../wire/header.ts';
-import { readMac } from '../../wire/mac.ts';
-import { buildSaeCommit } from '../../wire/sae.ts';
-import { data, management, SNAP_IPV4 } from '../firmware/wifi/forge.ts';
-import { CHANNEL, HOME, joinedPair } from '../support/network.ts';
+import { createCommit } from '../../../crypto/sae/dragonfly.ts';
+import { Point } from '../../../crypto/sae/group.ts';
+import { loadSae } from '../../../firmware/rsn/sae/load.ts';
+import { MAX_AUTHENTICATED } from '../../../firmware/wifi/access-point/authenticated.ts';
+import { MAX_PROVOKED_FRAMES } from '../../../firmware/wifi/datapath/scheduler.ts';
+import { MAX_PARTIAL_FRAMES } from '../../../firmware/wifi/datapath/reassembly.ts';
+import { seededRandom } from '../../../hal/mock/seeded-random.ts';
+import { Flag, receiver, Subtype } from '../../../wire/header.ts';
+import { readMac } from '../../../wire/mac.ts';
+import { buildSaeCommit } from '../../../wire/sae.ts';
+import { data, management, SNAP_IPV4 } from '../../firmware/wifi/forge.ts';
+import { CHANNEL, HOME, joinedPair } from '../../support/network.ts';
 
 // Compiled code comes and goes on the same heap, and would drown what is being weighed.
-for (const part of ['opt', 'sparkplug', 'flush-bytecode', 'concurrent-sweeping']) {
+for (const part of ['opt', 'maglev', 'sparkplug', 'flush-bytecode', 'concurrent-sweeping']) {
   setFlagsFromString(`--no-${part}`);
 }
 setFlagsFromString('--expose-gc');

@@ -2,7 +2,7 @@
 import { strict as assert } from 'node:assert';
 import { setImmediate } from 'node:timers/promises';
 import test from 'ava';
-import { AP, dataFrame, newVap, recordingDriver } from '../crypto/support.ts';
+import { AP, dataFrame, newVap, recordingDriver } from '../../crypto/support.ts';
 
 const STA = '02:00:00:00:00:02';
 const materialOf = (epoch) => Buffer.alloc(16, epoch);
