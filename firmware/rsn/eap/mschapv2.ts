@@ -1,6 +1,6 @@
 /** MS-CHAPv2 (RFC 2759), and the keys that it yields (RFC 3079, 3). */
 import { createCipheriv, createHash } from 'node:crypto';
-import md4Library from 'js-md4';
+import jsMd4 from 'js-md4';
 import type { WavekeyError } from '../../../base/errors.ts';
 import { copySecret, secretsEqual, wipe } from '../../../base/secret.ts';
 import { eapFailure, violation } from './failure.ts';
@@ -20,11 +20,14 @@ function sha1(...parts: (Uint8Array | string)[]): Buffer {
   return parts.reduce((hash, part) => hash.update(part), createHash('sha1')).digest();
 }
 
+/** Its typings name an export that it does not have. */
+const md4Library = jsMd4 as unknown as typeof jsMd4.md4;
+
 /** OpenSSL 3 refuses MD4. */
 function md4(bytes: Uint8Array): Buffer {
-  const hash = Buffer.from(md4Library.md4.arrayBuffer(bytes));
+  const hash = Buffer.from(md4Library.arrayBuffer(bytes));
   // The library keeps its last block.
-  md4Library.md4.arrayBuffer('');
+  md4Library.arrayBuffer('');
   return hash;
 }
 

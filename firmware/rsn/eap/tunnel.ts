@@ -2,7 +2,12 @@
 import { X509Certificate } from 'node:crypto';
 import { Duplex } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { connect, type DetailedPeerCertificate, type SecureContext, type TLSSocket } from 'node:tls';
+import {
+  connect,
+  type DetailedPeerCertificate,
+  type SecureContext,
+  type TLSSocket,
+} from 'node:tls';
 import { type Clock, sleep } from '../../../base/clock.ts';
 import type { WavekeyError } from '../../../base/errors.ts';
 import { eapFailure, violation } from './failure.ts';
@@ -111,7 +116,9 @@ export class Tunnel implements TunnelKeys {
 
   async #flight(): Promise<Flight> {
     await this.#settle();
-    if (this.#error) throw tlsFailure(this.#error);
+    // A socket that an error has destroyed emits it only later.
+    const error = this.#error ?? this.#socket.errored;
+    if (error) throw tlsFailure(error);
     if (this.#socket.destroyed || this.#socket.readableEnded) throw violation('closed the tunnel');
     if (!this.verified) this.#verify();
     return {
@@ -123,7 +130,7 @@ export class Tunnel implements TunnelKeys {
   /** TLS does no I/O here, but needs turns of the event loop. The timer holds a fake clock still. */
   async #settle(): Promise<void> {
     const progress = (): number => this.#records.length + this.#plaintext.length;
-    for (let quiet = 0; quiet < QUIET_TURNS && !this.#socket.destroyed; ) {
+    for (let quiet = 0; quiet < QUIET_TURNS && !this.#socket.destroyed;) {
       const before = progress();
       await Promise.all([nextTurn(), sleep(this.#options.clock, 0)]);
       quiet = progress() === before ? quiet + 1 : 0;
@@ -132,7 +139,8 @@ export class Tunnel implements TunnelKeys {
 
   #verify(): void {
     const certificates: X509Certificate[] = [];
-    let link = this.#socket.getPeerCertificate(true) as Partial<DetailedPeerCertificate> | undefined;
+    let link = this.#socket.getPeerCertificate(true) as
+      Partial<DetailedPeerCertificate> | undefined;
     while (link?.raw && certificates.length < MAX_CHAIN_LENGTH) {
       certificates.push(new X509Certificate(link.raw));
       link = link.issuerCertificate === link ? undefined : link.issuerCertificate;
@@ -143,7 +151,10 @@ export class Tunnel implements TunnelKeys {
     // `authorizationError` comes from this call, but too late. Without it we throw, and so refuse.
     const { ssl } = this.#socket as unknown as { ssl: { verifyError(): TlsError | null } };
     const error = ssl.verifyError();
-    this.#options.verify({ certificates, fault: error ? (error.code ?? 'UNSPECIFIED') : undefined });
+    this.#options.verify({
+      certificates,
+      fault: error ? (error.code ?? 'UNSPECIFIED') : undefined,
+    });
     this.verified = true;
   }
 }
