@@ -1,12 +1,23 @@
 /** What a trace shows of a frame, and what it withholds. */
 import { asBuffer } from '../../wire/bytes.ts';
 import { ETHERTYPE_EAPOL, RFC1042_PREFIX, snapType } from '../../wire/ethernet.ts';
-import { Flag, fragmentNumber, headerLength, isProtected, setFlag } from '../../wire/header.ts';
+import {
+  Flag,
+  fragmentNumber,
+  hasFlag,
+  headerLength,
+  isData,
+  isProtected,
+  setFlag,
+} from '../../wire/header.ts';
 import type { TracedFrame } from '../wifi/status.ts';
 
 const EAPOL_SNAP = Buffer.from([...RFC1042_PREFIX, ETHERTYPE_EAPOL >> 8, ETHERTYPE_EAPOL & 0xff]);
 /** An EAPOL-Key frame up to its replay counter. The nonce, MIC and Key Data come after. */
 const EAPOL_SHOWN = EAPOL_SNAP.length + 17;
+/** An EAP packet up to its method. An identity, a certificate or a proof comes after. */
+const EAP_SHOWN = EAPOL_SNAP.length + 9;
+const Eap = { packetType: 0, response: 2 } as const;
 const EXTENDED_IV = 0x20;
 
 interface TracedPacket {
@@ -14,6 +25,8 @@ interface TracedPacket {
   readonly missing: number;
   readonly notes: string[];
 }
+
+const isEap = (eapolMsdu: Buffer): boolean => eapolMsdu[EAPOL_SNAP.length + 1] === Eap.packetType;
 
 function cipherHeaderLength(body: Buffer): number {
   // Some radios strip it.
@@ -27,15 +40,36 @@ function shownLength(header: Buffer, body: Buffer): number {
   if (fragmentNumber(header) !== 0) return 0;
   // A search, so that it also holds inside an A-MSDU.
   const eapolAt = body.indexOf(EAPOL_SNAP);
-  return eapolAt < 0 ? body.length : eapolAt + EAPOL_SHOWN;
+  if (eapolAt < 0) return body.length;
+  return eapolAt + (isEap(body.subarray(eapolAt)) ? EAP_SHOWN : EAPOL_SHOWN);
+}
+
+/** How much of a frame is sure to hold nothing of the user's EAP credentials. */
+function shownInClear(frame: Buffer): number {
+  const bodyAt = headerLength(frame);
+  if (bodyAt === undefined || !isData(frame) || isProtected(frame)) return frame.length;
+  if (fragmentNumber(frame) !== 0) return hasFlag(frame, Flag.toDs) ? bodyAt : frame.length;
+  const msdu = frame.subarray(bodyAt);
+  const isResponse =
+    EAPOL_SNAP.equals(msdu.subarray(0, EAPOL_SNAP.length)) &&
+    isEap(msdu) &&
+    msdu[EAPOL_SNAP.length + 4] === Eap.response;
+  return isResponse ? bodyAt + EAP_SHOWN : frame.length;
+}
+
+function asOnAir(frame: Buffer, notes: string[]): TracedPacket {
+  const shown = frame.subarray(0, shownInClear(frame));
+  const missing = frame.length - shown.length;
+  if (missing > 0) notes.push('cut, since the rest may hold credentials');
+  return { parts: [shown], missing, notes };
 }
 
 /** A frame that the radio encrypts or decrypts is written as the plain frame that it is. */
 export function tracedPacket(frame: TracedFrame): TracedPacket {
   const notes = frame.drop === undefined ? [] : [`dropped: ${frame.drop}`];
-  if (!frame.offloaded) return { parts: [frame.bytes], missing: 0, notes };
-
   const bytes = asBuffer(frame.bytes);
+  if (!frame.offloaded) return asOnAir(bytes, notes);
+
   const bodyAt = headerLength(bytes);
   if (bodyAt === undefined) return { parts: [], missing: bytes.length, notes };
   const header = Buffer.from(bytes.subarray(0, bodyAt));

@@ -1,67 +1,38 @@
+import { constants } from 'node:os';
 import type { Command } from 'commander';
 import { WavekeyError } from '../../base/errors.ts';
-import { parseHex } from '../../wire/bytes.ts';
-import { MAX_SSID_LENGTH } from '../../wire/ssid.ts';
+import { type KeyOptions, PASSPHRASE_VARIABLE, readKeys } from '../capture/decrypt/key-options.ts';
 import { EthernetPcapng, JsonLines, WirelessPcapng } from '../capture/decrypt/outputs.ts';
 import { Progress } from '../capture/decrypt/progress.ts';
-import { decryptCapture } from '../capture/decrypt/run.ts';
+import { decryptCapture, isUnread } from '../capture/decrypt/run.ts';
 import { Sink } from '../capture/decrypt/sink.ts';
 import { Source, STANDARD_STREAM } from '../capture/decrypt/source.ts';
 import { failureOf, summaryLines, warningsOf } from '../capture/decrypt/summary.ts';
-import type { UserKeys } from '../capture/decrypt/user-keys.ts';
 import { plural } from '../tally.ts';
 import { examples } from './usage.ts';
 
-const MAX_REPEATS = 256;
-const PASSPHRASE_VARIABLE = 'WAVEKEY_PASSPHRASE';
-const PSK_IN_HEX = /^[0-9a-f]{64}$/i;
+/** A shell reports a signal as this plus its number. */
+const EXIT_SIGNAL = 128;
 
-interface Options {
-  readonly passphrase?: string[];
-  readonly ssid?: string[];
-  readonly pmk?: string[];
-  readonly tk?: string[];
-  readonly wepKey?: string[];
+interface Options extends KeyOptions {
   readonly output?: string;
   readonly ethernet?: true;
   readonly jsonl?: true;
 }
 
 const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+const warn = (warning: string): void => console.error(`wavekey: warning: ${warning}`);
 
-/** Not done by commander's parsers, whose errors quote the value that they refuse. */
-function readKeys(options: Options, refuse: (message: string) => never): UserKeys {
-  function hexKeys(flag: string, texts: string[] | undefined, lengths: number[]): Buffer[] {
-    return (texts ?? []).map((text) => {
-      const key = parseHex(text);
-      if (key && lengths.includes(key.length)) return key;
-      const digits = lengths.map((length) => 2 * length).join(' or ');
-      const found = key ? `, not ${2 * key.length}` : ', with or without colons';
-      return refuse(`${flag} takes ${digits} hex digits${found}`);
-    });
-  }
-
-  if (Object.values(options).some((value) => Array.isArray(value) && value.length > MAX_REPEATS)) {
-    refuse(`an option can be repeated ${MAX_REPEATS} times at most`);
-  }
-  const fromEnvironment = process.env[PASSPHRASE_VARIABLE];
-  const given = options.passphrase ?? (fromEnvironment ? [fromEnvironment] : []);
-  const passphrases = given.filter((text) => !PSK_IN_HEX.test(text));
-  if (passphrases.some((text) => Buffer.byteLength(text) < 8 || Buffer.byteLength(text) > 63)) {
-    refuse('a passphrase has 8 to 63 characters (for WEP, use --wep-key)');
-  }
-  const ssids = (options.ssid ?? []).map((text) => Buffer.from(text));
-  if (ssids.some(({ length }) => length === 0 || length > MAX_SSID_LENGTH)) {
-    refuse(`--ssid takes 1 to ${MAX_SSID_LENGTH} bytes`);
-  }
-  const psks = given.filter((text) => PSK_IN_HEX.test(text));
-  return {
-    passphrases,
-    ssids,
-    pmks: hexKeys('--pmk', [...(options.pmk ?? []), ...psks], [32, 48, 64]),
-    temporalKeys: hexKeys('--tk', options.tk, [16, 32]),
-    wepKeys: hexKeys('--wep-key', options.wepKey, [5, 13]),
+/** The first signal ends the input, and a second one the process. */
+function endInputOnSignal(source: Source): void {
+  const signals = ['SIGINT', 'SIGTERM'] as const;
+  const onSignal = (signal: (typeof signals)[number]): void => {
+    for (const each of signals) process.off(each, onSignal);
+    source.interrupt();
+    // That is how a live capture ends, but of a file it leaves some unread.
+    if (source.seekable) process.exitCode = EXIT_SIGNAL + constants.signals[signal];
   };
+  for (const signal of signals) process.on(signal, onSignal);
 }
 
 function checkOutputs(
@@ -76,12 +47,17 @@ function checkOutputs(
 
 async function decrypt(file: string, options: Options, command: Command): Promise<void> {
   const refuse = (message: string): never => command.error(`error: ${message}`);
-  const keys = readKeys(options, refuse);
+  const keys = readKeys(options, refuse, warn);
   checkOutputs(options, refuse);
 
   // The default pool holds five frames, and each new one is work for the collector.
   Buffer.poolSize = 64 << 10;
   const source = new Source(file);
+  endInputOnSignal(source);
+  const stdoutIsTaken = options.jsonl ?? options.output === STANDARD_STREAM;
+  // A reader that leaves must not end the process: each sink hears of its own errors.
+  if (stdoutIsTaken) process.stdout.on('error', () => undefined);
+  process.stderr.on('error', () => undefined);
   const Pcapng = options.ethernet ? EthernetPcapng : WirelessPcapng;
   const pcapng =
     options.output === undefined ? undefined : new Pcapng(new Sink(options.output, source));
@@ -90,14 +66,16 @@ async function decrypt(file: string, options: Options, command: Command): Promis
   // Lines on the same terminal would tear the bar.
   const terminal = lines && process.stdout.isTTY ? undefined : process.stderr;
   const progress = new Progress(terminal, source.seekable ? source.stats.size : undefined);
-  const report = await decryptCapture(source, keys, outputs, progress);
-  source.close();
+  const report = await decryptCapture(source, keys, outputs, progress).finally(() =>
+    source.close(),
+  );
+  if (isUnread(outputs)) return;
 
   const summary = summaryLines(report);
   if (pcapng) summary.push(`Wrote ${plural(pcapng.count, 'frame')} to ${pcapng.sink.name}.`);
-  const stdoutIsTaken = options.jsonl ?? options.output === STANDARD_STREAM;
   (stdoutIsTaken ? process.stderr : process.stdout).write(`${summary.join('\n')}\n`);
-  for (const warning of warningsOf(report)) console.error(`wavekey: warning: ${warning}`);
+  for (const warning of warningsOf(report)) warn(warning);
+  if (source.interrupted && source.seekable) return warn('interrupted before the end of the file');
   const failure = failureOf(report);
   if (failure !== undefined) throw new WavekeyError('decrypt-failed', failure);
 }
@@ -113,9 +91,11 @@ export function register(program: Command): void {
     .argument('<file>', 'the capture, gzipped or not; - for standard input')
     .option('--passphrase <text>', `of WPA or WPA2 (default: $${PASSPHRASE_VARIABLE})`, repeatable)
     .option('--ssid <name>', 'the network, if the capture does not name it', repeatable)
-    .option('--pmk <hex>', 'a pairwise master key, for SAE, OWE and 802.1X', repeatable)
+    .option('--ssid-hex <hex>', 'the same, for a name that is not UTF-8', repeatable)
+    .option('--pmk <hex>', 'a pairwise master key or an MSK, for SAE, OWE and 802.1X', repeatable)
     .option('--tk <hex>', 'a pairwise or group temporal key, of any cipher', repeatable)
     .option('--wep-key <hex>', 'a WEP-40 or WEP-104 key, of any key id', repeatable)
+    .option('--keys <file>', "keys of any kind, in Wireshark's 80211_keys format", repeatable)
     .option('-o, --output <file>', 'write the frames as pcapng; - for standard output', (path) =>
       path === '/dev/stdout' ? STANDARD_STREAM : path,
     )
@@ -131,6 +111,7 @@ export function register(program: Command): void {
       examples(
         'wavekey decrypt air.pcap --passphrase "my secret" -o plain.pcapng',
         'wavekey decrypt wpa3.pcapng.gz --pmk "$PMK" --ethernet -o ethernet.pcapng',
+        'wavekey decrypt air.pcap --keys ~/.config/wireshark/80211_keys',
         'tcpdump -i mon0 -U -w - | wavekey decrypt - --wep-key 01:02:03:04:05 --jsonl',
       ),
     )

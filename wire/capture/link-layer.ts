@@ -1,134 +1,90 @@
 /** Finds the 802.11 frame in a captured packet: behind a radio header, without padding or FCS. */
 import { crc32 } from '../crc32.ts';
 import { FCS_LENGTH, headerLength } from '../header.ts';
-import { parseRadiotap, RadiotapFlag } from './radiotap.ts';
-import { type CaptureRecord, LinkType, padTo4 } from './record.ts';
+import { bodyLikeness } from './body-start.ts';
+import { parseRadioHeader, type RadioHeader } from './radio-header.ts';
+import { RadiotapFlag } from './radiotap.ts';
+import { type CaptureRecord, padTo4 } from './record.ts';
 
-/** `flags` are radiotap's, whichever header gave them. */
-interface RadioHeader {
-  readonly length: number;
-  readonly flags: number;
-  readonly flagsAt?: number | undefined;
-}
+/** What a radio header may be wrong about, either way. A set of these is one way to read a frame. */
+export const Lie = { none: 0, fcs: 1, padding: 2 } as const;
 
 /** Flags that no longer hold once the frame has been replaced. */
 const STALE_FLAGS =
   RadiotapFlag.encrypted | RadiotapFlag.fcs | RadiotapFlag.dataPadding | RadiotapFlag.badFcs;
-const PRISM_LENGTH = 144;
-const AVS_MAGIC = 0x8021100;
-const Ppi = { fixedLength: 8, aligned: 1, commonField: 2, fcs: 1, badFcs: 4 } as const;
 
-const isAvs = (bytes: Buffer): boolean =>
-  bytes.length >= 8 && bytes.readUInt32BE(0) >>> 4 === AVS_MAGIC;
-
-function parseAvs(bytes: Buffer): RadioHeader | undefined {
-  return isAvs(bytes) ? { length: bytes.readUInt32BE(4), flags: 0 } : undefined;
-}
-
-/** Some drivers put an AVS header under Prism's link type. */
-function parsePrism(bytes: Buffer): RadioHeader | undefined {
-  return parseAvs(bytes) ?? { length: PRISM_LENGTH, flags: 0 };
-}
-
-function parsePpi(bytes: Buffer): RadioHeader | undefined {
-  if (bytes.length < Ppi.fixedLength || bytes[0] !== 0) return undefined;
-  const length = bytes.readUInt16LE(2);
-  if (length < Ppi.fixedLength || length > bytes.length) return undefined;
-  if (bytes.readUInt32LE(4) !== LinkType.ieee80211) return undefined;
-  let flags = 0;
-  for (let at: number = Ppi.fixedLength; at + 4 <= length;) {
-    // The common field's flags follow its type, length and 8-byte timer.
-    if (bytes.readUInt16LE(at) === Ppi.commonField && at + 14 <= length) {
-      const common = bytes.readUInt16LE(at + 12);
-      if (common & Ppi.fcs) flags |= RadiotapFlag.fcs;
-      if (common & Ppi.badFcs) flags |= RadiotapFlag.badFcs;
-    }
-    at += 4 + bytes.readUInt16LE(at + 2);
-    if (bytes[1]! & Ppi.aligned) at = padTo4(at);
-  }
-  return { length, flags };
-}
-
-const NO_HEADER: RadioHeader = { length: 0, flags: 0 };
-const PARSERS = new Map<number, (bytes: Buffer) => RadioHeader | undefined>([
-  [LinkType.ieee80211, () => NO_HEADER],
-  [LinkType.radiotap, parseRadiotap],
-  [LinkType.prism, parsePrism],
-  [LinkType.avs, parseAvs],
-  [LinkType.ppi, parsePpi],
-]);
-
-export const isWireless = (linkType: number): boolean => PARSERS.has(linkType);
-
-function endsInFcs(frame: Buffer): boolean {
+export function endsInFcs(frame: Buffer): boolean {
   const end = frame.length - FCS_LENGTH;
   return end > 0 && crc32(frame.subarray(0, end)) === frame.readUInt32LE(end);
 }
 
-function withoutPadding(frame: Buffer, trailer: number): Buffer {
-  const header = headerLength(frame);
-  // A frame without a body gets no padding.
-  if (header === undefined || header % 4 === 0 || frame.length - trailer < padTo4(header)) {
-    return frame;
-  }
-  return Buffer.concat([frame.subarray(0, header), frame.subarray(padTo4(header))]);
-}
-
 /** The 802.11 frame in a record. It shares the record's memory. */
 export class CapturedFrame {
+  /** The frame as it was captured. Only its MAC header is sure to be in place. */
+  readonly head: Buffer;
   /** The snap length took some of the MPDU. */
   readonly cut: boolean;
   readonly #record: CaptureRecord;
   readonly #header: RadioHeader;
-  /** With its FCS, if that was captured. */
-  readonly #frame: Buffer;
-  readonly #whole: boolean;
+  readonly #missing: number;
+  #paddingLie: number | undefined;
+  #fcsHolds: boolean | undefined;
   #mpdu: Buffer | undefined;
 
   /** Undefined if the record is no 802.11 frame, or its radio header is broken. */
   static from(record: CaptureRecord): CapturedFrame | undefined {
-    const header = PARSERS.get(record.linkType)?.(record.bytes);
-    if (!header || header.length > record.bytes.length) return undefined;
-    return new CapturedFrame(record, header);
+    const header = parseRadioHeader(record.linkType, record.bytes);
+    return header && new CapturedFrame(record, header);
   }
 
   private constructor(record: CaptureRecord, header: RadioHeader) {
-    const missing = Math.max(record.originalLength - record.bytes.length, 0);
-    const announced = header.flags & RadiotapFlag.fcs ? FCS_LENGTH : 0;
-    const trailer = Math.max(announced - missing, 0);
-    const frame = record.bytes.subarray(header.length);
     this.#record = record;
     this.#header = header;
-    this.#frame = header.flags & RadiotapFlag.dataPadding ? withoutPadding(frame, trailer) : frame;
-    this.#whole = missing === 0;
-    this.cut = missing > announced;
-    if (announced > 0 || missing > 0) {
-      this.#mpdu = this.#frame.subarray(0, Math.max(this.#frame.length - trailer, 0));
-    }
+    this.#missing = Math.max(record.originalLength - record.bytes.length, 0);
+    this.head = header.length === 0 ? record.bytes : record.bytes.subarray(header.length);
+    this.cut = this.#missing > (header.flags & RadiotapFlag.fcs ? FCS_LENGTH : 0);
   }
 
-  /** The frame as far as its header goes. Unlike `mpdu`, it never costs a checksum. */
-  get head(): Buffer {
-    return this.#frame;
+  /** The MPDU if the radio header tells these lies. It costs no checksum. */
+  reading(lies: number): Buffer {
+    const hasFcs = this.#says(RadiotapFlag.fcs) !== ((lies & Lie.fcs) !== 0);
+    const trailer = hasFcs ? Math.max(FCS_LENGTH - this.#missing, 0) : 0;
+    const frame = this.#unpadded(lies, trailer);
+    return trailer === 0 ? frame : frame.subarray(0, Math.max(frame.length - trailer, 0));
   }
 
-  /** Without FCS. One that nothing announces gives itself away by being right. */
+  /** Each set of lies that a MIC may yet prove, the likeliest first. */
+  possibleLies(): number[] {
+    const likeliest = this.#likeliestLies();
+    const aboutFcs = this.#endsInFcs() ? [likeliest] : [likeliest, likeliest ^ Lie.fcs];
+    if (this.#paddingAt(0) === undefined) return aboutFcs;
+    return [...aboutFcs, ...aboutFcs.map((lies) => lies ^ Lie.padding)];
+  }
+
+  /** The likeliest reading. An FCS that nothing announces gives itself away by being right. */
   get mpdu(): Buffer {
-    this.#mpdu ??= endsInFcs(this.#frame) ? this.#frame.subarray(0, -FCS_LENGTH) : this.#frame;
-    return this.#mpdu;
+    return (this.#mpdu ??= this.reading(this.#likeliestLies()));
   }
 
-  /** The frame less its last four bytes, if those may be an FCS that is unannounced and wrong. */
-  get mpduWithoutTail(): Buffer | undefined {
-    const unknown = this.#header.flagsAt === undefined && this.mpdu === this.#frame;
-    return unknown ? this.#frame.subarray(0, -FCS_LENGTH) : undefined;
+  /** Like `mpdu`, but it keeps an FCS that is wrong, which may be the frame's own last bytes. */
+  get longest(): Buffer {
+    return this.fcs === 'wrong' ? this.reading(this.#likeliestLies() ^ Lie.fcs) : this.mpdu;
+  }
+
+  /** Undefined unless one was announced and captured. */
+  get fcs(): 'right' | 'wrong' | undefined {
+    if (!this.#says(RadiotapFlag.fcs) || this.#missing > 0) return undefined;
+    return this.#endsInFcs() ? 'right' : 'wrong';
+  }
+
+  /** Whether the radio itself found the FCS wrong. */
+  get markedBad(): boolean {
+    return this.#says(RadiotapFlag.badFcs);
   }
 
   /** Whether the radio, or an announced FCS, says that the frame was damaged on the air. */
   get damaged(): boolean {
-    const { flags } = this.#header;
-    if (flags & RadiotapFlag.badFcs) return true;
-    return this.#whole && (flags & RadiotapFlag.fcs) !== 0 && !endsInFcs(this.#frame);
+    return this.markedBad || this.fcs === 'wrong';
   }
 
   /** The packet that holds another MPDU, given in parts, under this one's radio header. */
@@ -144,5 +100,47 @@ export class CapturedFrame {
       return [header, ...mpdu, fcs];
     }
     return [header, ...mpdu];
+  }
+
+  #says(flag: number): boolean {
+    return (this.#header.flags & flag) !== 0;
+  }
+
+  /** A frame without a body gets no padding. */
+  #paddingAt(trailer: number): number | undefined {
+    const header = headerLength(this.head);
+    if (header === undefined || header % 4 === 0) return undefined;
+    return this.head.length - trailer < padTo4(header) ? undefined : header;
+  }
+
+  #unpadded(lies: number, trailer: number): Buffer {
+    const { head } = this;
+    const padded = this.#says(RadiotapFlag.dataPadding) !== ((lies & Lie.padding) !== 0);
+    const at = padded ? this.#paddingAt(trailer) : undefined;
+    return at === undefined
+      ? head
+      : Buffer.concat([head.subarray(0, at), head.subarray(padTo4(at))]);
+  }
+
+  #likeliestLies(): number {
+    const unannounced = !this.#says(RadiotapFlag.fcs) && this.#endsInFcs();
+    return this.#likelyPaddingLie() | (unannounced ? Lie.fcs : Lie.none);
+  }
+
+  #likelyPaddingLie(): number {
+    if (this.#paddingLie !== undefined) return this.#paddingLie;
+    const at = this.#paddingAt(0);
+    const lead =
+      at === undefined ? 0 : bodyLikeness(this.head, padTo4(at)) - bodyLikeness(this.head, at);
+    const contradicted = this.#says(RadiotapFlag.dataPadding) ? lead < 0 : lead > 0;
+    return (this.#paddingLie = contradicted ? Lie.padding : Lie.none);
+  }
+
+  /** The air's FCS does not cover padding, but one that a driver made up may. */
+  #endsInFcs(): boolean {
+    if (this.#fcsHolds !== undefined) return this.#fcsHolds;
+    const frame = this.#unpadded(this.#likelyPaddingLie(), FCS_LENGTH);
+    const holds = (): boolean => endsInFcs(frame) || (frame !== this.head && endsInFcs(this.head));
+    return (this.#fcsHolds = this.#missing === 0 && holds());
   }
 }

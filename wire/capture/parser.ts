@@ -1,26 +1,10 @@
 /** Reads pcap or pcapng from chunks of any size, and holds at most one block between them. */
+import { OtherFormatError } from './other-formats.ts';
 import { openPcap } from './pcap.ts';
 import { openPcapng } from './pcapng.ts';
 import { CaptureFormatError, type CaptureRecord, type Container } from './record.ts';
 
 const MAGIC_LENGTH = 4;
-
-/** Things that are taken for captures, by how their first bytes start in hex. */
-const LOOKALIKES = Object.entries({
-  '28b52ffd': 'it is compressed with zstd, so unpack it first',
-  '04224d18': 'it is compressed with lz4, so unpack it first',
-  fd377a58: 'it is compressed with xz, so unpack it first',
-  '425a68': 'it is compressed with bzip2, so unpack it first',
-  '504b0304': 'it is a zip archive, so unpack it first',
-  '474d4255': 'it is from Network Monitor, so convert it with editcap first',
-});
-
-function notACapture(start: Buffer): CaptureFormatError {
-  const hex = start.toString('hex');
-  const hint = LOOKALIKES.find(([magic]) => hex.startsWith(magic))?.[1];
-  const cause = start.length === 0 ? 'it is empty' : (hint ?? 'it is neither pcap nor pcapng');
-  return new CaptureFormatError(`not a capture file: ${cause}`);
-}
 
 export class CaptureParser {
   #container: Container | undefined;
@@ -51,7 +35,8 @@ export class CaptureParser {
       } else {
         const magic = this.#partial.subarray(0, MAGIC_LENGTH);
         this.#container = openPcap(magic) ?? openPcapng(magic);
-        if (!this.#container) throw notACapture(magic);
+        if (!this.#container)
+          throw new OtherFormatError(Buffer.concat([magic, chunk.subarray(at)]));
       }
     }
     while (at < chunk.length) {
@@ -68,7 +53,7 @@ export class CaptureParser {
 
   /** Tells whether the input ended inside a packet or block. Throws if it never was a capture. */
   end(): { cutShort: boolean } {
-    if (!this.#container) throw notACapture(this.#partial.subarray(0, this.#held));
+    if (!this.#container) throw new OtherFormatError(this.#partial.subarray(0, this.#held));
     if (!this.#pastHeader) throw new CaptureFormatError('it is cut short inside its file header');
     return { cutShort: this.#held > 0 };
   }

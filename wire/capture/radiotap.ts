@@ -39,15 +39,26 @@ function frequencyMhz(channel: number): number {
   return (channel < 14 ? 2407 : 5000) + 5 * channel;
 }
 
-/** The header for a frame without FCS. */
-export function buildRadiotap(radio: { channel: number; signalDbm?: number | undefined }): Buffer {
-  const { channel, signalDbm } = radio;
+export interface RadioFacts {
+  readonly channel?: number | undefined;
+  /** For a band whose channel numbers are also another's. */
+  readonly megahertz?: number | undefined;
+  readonly signalDbm?: number | undefined;
+}
+
+/** Without `flags`, the header for a frame without FCS. */
+export function buildRadiotap({ channel, megahertz, signalDbm }: RadioFacts, flags = 0): Buffer {
+  const frequency = megahertz ?? (channel ? frequencyMhz(channel) : undefined);
+  const signalAt = frequency ? 14 : 9;
   const hasSignal = signalDbm !== undefined;
-  const header = Buffer.allocUnsafe(hasSignal ? 15 : 14).fill(0);
+  const header = Buffer.allocUnsafe(signalAt + (hasSignal ? 1 : 0)).fill(0);
   header.writeUInt16LE(header.length, 2);
-  header[4] = Present.flags | Present.channel | (hasSignal ? Present.signal : 0);
-  header.writeUInt16LE(frequencyMhz(channel), 10);
-  header.writeUInt16LE(channel <= 14 ? Band.twoGhz : Band.fiveGhz, 12);
-  if (hasSignal) header[14] = signalDbm;
+  header[4] = Present.flags | (frequency ? Present.channel : 0) | (hasSignal ? Present.signal : 0);
+  header[FIXED_LENGTH] = flags;
+  if (frequency) {
+    header.writeUInt16LE(frequency, 10);
+    header.writeUInt16LE(frequency < 2500 ? Band.twoGhz : Band.fiveGhz, 12);
+  }
+  if (hasSignal) header[signalAt] = signalDbm;
   return header;
 }

@@ -1,12 +1,19 @@
 /** What pcap and pcapng have in common. */
 
 export const LinkType = {
+  bsdLoopback: 0,
   ethernet: 1,
+  rawIp: 101,
   ieee80211: 105,
+  linuxCooked: 113,
   prism: 119,
   radiotap: 127,
+  tzsp: 128,
   avs: 163,
   ppi: 192,
+  ipv4: 228,
+  ipv6: 229,
+  linuxCooked2: 276,
 } as const;
 
 /** The longest packet read or written, which is also tcpdump's default snap length. */

@@ -2,7 +2,6 @@
 import { KEY_ID_OFFSET } from '../../../crypto/ciphers/template.ts';
 import { Counters } from '../../../base/counters.ts';
 import { needsIntegrityKey } from '../../../crypto/keys/table.ts';
-import type { DropReason } from '../../../crypto/frames/results.ts';
 import { CapturedFrame } from '../../../wire/capture/link-layer.ts';
 import type { CaptureRecord } from '../../../wire/capture/record.ts';
 import {
@@ -10,30 +9,17 @@ import {
   headerLength,
   isData,
   isFragment,
-  isGroupAddressed,
   isManagement,
   isProtected,
   subtype,
-  transmitter,
 } from '../../../wire/header.ts';
-import type { MacAddress } from '../../../wire/mac.ts';
+import { FcsRecord } from './fcs-record.ts';
 import { Fragments } from './fragments.ts';
 import { Handshakes } from './handshakes.ts';
-import { keyIdOf, Keyring, type Opened } from './keyring.ts';
-import type { Names } from './networks.ts';
+import { Keyring, type Opened } from './keyring.ts';
+import { type Foresight, Opener } from './opener.ts';
 import { type Outcome, outcomeOf, type Result } from './outcome.ts';
-import type { CandidateKey } from './receiver.ts';
 import type { UserKeys } from './user-keys.ts';
-
-/** What only the rest of the file can tell. */
-export interface Foresight {
-  names(): Promise<Names>;
-  groupKeyAfter(
-    frame: number,
-    sender: MacAddress,
-    index: number,
-  ): Promise<CandidateKey | undefined>;
-}
 
 /** Of protocol version 0, and a kind of frame on which the bit means that. */
 const claimsProtection = (frame: Buffer): boolean =>
@@ -46,15 +32,17 @@ export class Decryptor {
   readonly handshakes: Handshakes;
   /** Group-addressed management frames under BIP, which signs them but does not encrypt. */
   readonly signed = new Counters<'verified' | 'failed'>();
+  readonly fcs = new FcsRecord();
+  readonly #opener: Opener;
   readonly #keyring: Keyring;
   readonly #fragments: Fragments;
   readonly #foresight: Foresight | undefined;
   #withoutMichaelKey = 0;
-  #expectsFcs = false;
 
   constructor(keys: UserKeys, emit: (outcome: Outcome) => void, foresight?: Foresight) {
     this.handshakes = new Handshakes(keys);
     this.#keyring = new Keyring(keys, this.handshakes);
+    this.#opener = new Opener(this.#keyring, foresight);
     this.#fragments = new Fragments(emit);
     this.#foresight = foresight;
   }
@@ -68,6 +56,7 @@ export class Decryptor {
   read(record: CaptureRecord): Promise<void> | undefined {
     const frame = CapturedFrame.from(record);
     const header = frame && headerLength(frame.head);
+    if (frame) this.fcs.note(frame);
     if (frame && claimsProtection(frame.head)) return this.#readProtected(record, frame, header);
     if (frame && header !== undefined) return this.#readPlain(record, frame, header);
     this.#fragments.pass(outcomeOf(record, frame));
@@ -87,48 +76,20 @@ export class Decryptor {
       this.#refuse(record, frame, frame.cut ? 'truncated' : 'too-short');
       return undefined;
     }
-    // Ruling an FCS out costs a checksum, which a frame that verifies as it stands does not need.
-    let opened = this.#keyring.reopen(this.#expectsFcs ? frame.mpdu : frame.head);
-    if (typeof opened === 'string') {
-      const hasFcs = frame.mpdu !== frame.head;
-      if (hasFcs && !this.#expectsFcs) opened = this.#keyring.reopen(frame.mpdu);
-      this.#expectsFcs = hasFcs;
-    }
-    if (typeof opened === 'string') return this.#search(record, frame, header, opened);
+    const opened = this.#opener.reopen(frame);
+    if (!opened) return this.#search(record, frame);
     this.#accept(record, frame, opened);
     return undefined;
   }
 
-  async #search(
-    record: CaptureRecord,
-    frame: CapturedFrame,
-    header: number,
-    reason: DropReason,
-  ): Promise<void> {
-    const { mpdu, mpduWithoutTail: shorter } = frame;
-    let opened = await this.#keyring.search(mpdu, header, reason);
-    if (typeof opened === 'string' && shorter && shorter.length > header + KEY_ID_OFFSET) {
-      const again = await this.#open(shorter, header);
-      if (typeof again !== 'string') opened = again;
-    }
-    if (typeof opened === 'string' && isGroupAddressed(mpdu) && !frame.damaged) {
-      const index = keyIdOf(mpdu, header);
-      const key = await this.#foresight?.groupKeyAfter(record.number, transmitter(mpdu), index);
-      const early = key && (await this.#keyring.attempt(key, mpdu, header));
-      if (typeof early === 'object') opened = early;
-    }
+  async #search(record: CaptureRecord, frame: CapturedFrame): Promise<void> {
+    const opened = await this.#opener.search(frame);
     if (typeof opened === 'string') this.#refuse(record, frame, opened);
     else this.#accept(record, frame, opened);
   }
 
-  async #open(mpdu: Buffer, header: number): Promise<Opened | DropReason> {
-    const opened = this.#keyring.reopen(mpdu);
-    return typeof opened === 'string' ? this.#keyring.search(mpdu, header, opened) : opened;
-  }
-
-  /** Only now is the FCS looked at: some drivers write a wrong one on frames that they sent. */
   #refuse(record: CaptureRecord, frame: CapturedFrame, result: Result): void {
-    this.#fragments.pass(outcomeOf(record, frame, frame.damaged ? 'bad-fcs' : result));
+    this.#fragments.pass(outcomeOf(record, frame, result));
   }
 
   #accept(record: CaptureRecord, frame: CapturedFrame, opened: Opened): void {
@@ -148,7 +109,7 @@ export class Decryptor {
       plain: checked.bytes,
       cipher: decapped.key.cipher.name,
       generation: decapped.generation,
-      nonce: decapped.pn ?? frame.head.readUIntBE(header, KEY_ID_OFFSET),
+      nonce: decapped.pn ?? opened.mpdu.readUIntBE(header, KEY_ID_OFFSET),
       whole: fragment || !isData(bytes) ? undefined : checked.bytes,
     };
     const whole = fragment ? this.#fragments.add(outcome, opened) : outcome.whole;
@@ -163,36 +124,38 @@ export class Decryptor {
   ): Promise<void> | undefined {
     const { head } = frame;
     const whole = isData(head) ? this.#wholeData(record, frame, header) : undefined;
-    const damaged = whole !== undefined && frame.damaged;
+    const damaged = whole !== undefined && this.fcs.isDamaged(frame);
     this.#fragments.pass(outcomeOf(record, frame, undefined, damaged ? undefined : whole));
     if (whole) this.handshakes.onData(whole, damaged);
-    else if (isManagement(head)) this.handshakes.onManagement(frame, header);
+    else if (isManagement(head))
+      this.handshakes.onManagement(frame, header, () => this.fcs.isDamaged(frame));
 
-    if (this.#foresight && this.handshakes.awaitsName && !this.handshakes.names.ahead) {
-      return this.#fetchNames(this.#foresight);
+    if (this.#foresight?.names && this.handshakes.awaitsName && !this.handshakes.names.ahead) {
+      return this.#fetchNames();
     }
     return needsIntegrityKey(head) && this.#keyring.hasIntegrityKey(head) && !frame.cut
-      ? this.#verifySigned(frame, header)
+      ? this.#verifySigned(frame)
       : undefined;
   }
 
   #wholeData(record: CaptureRecord, frame: CapturedFrame, header: number): Buffer | undefined {
     if (subtype(frame.head) & DataSubtype.noData || frame.cut) return undefined;
-    const { mpdu } = frame;
+    // No MIC tells whether a wrong FCS is there, and bytes too many do less harm than too few.
+    const mpdu = frame.longest;
     if (mpdu.length <= header) return undefined;
     if (!isFragment(mpdu)) return mpdu;
-    if (frame.damaged) return undefined;
+    if (this.fcs.isDamaged(frame)) return undefined;
     return this.#fragments.join({ bytes: mpdu, headerLength: header }, record.timeNs);
   }
 
-  async #fetchNames(foresight: Foresight): Promise<void> {
-    this.handshakes.names.ahead = await foresight.names();
-    this.handshakes.retry();
+  async #fetchNames(): Promise<void> {
+    this.handshakes.names.ahead = await this.#foresight?.names?.();
+    this.handshakes.retry(true);
   }
 
-  async #verifySigned(frame: CapturedFrame, header: number): Promise<void> {
-    const opened = await this.#open(frame.mpdu, header);
+  async #verifySigned(frame: CapturedFrame): Promise<void> {
+    const opened = await this.#opener.search(frame);
     if (typeof opened !== 'string') this.signed.add('verified');
-    else if (opened === 'bad-mic' && !frame.damaged) this.signed.add('failed');
+    else if (opened === 'bad-mic' && !this.fcs.isDamaged(frame)) this.signed.add('failed');
   }
 }

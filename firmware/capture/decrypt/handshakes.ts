@@ -2,8 +2,9 @@
 import { temporalKeyLength } from '../../../crypto/kdf/suites.ts';
 import { copySecret } from '../../../base/secret.ts';
 import { readSsid } from '../../../wire/bss-elements.ts';
-import { ETHERTYPE_TDLS, parseTdlsSetup } from '../../../wire/capture/fast-transition.ts';
 import type { CapturedFrame } from '../../../wire/capture/link-layer.ts';
+import { otherLinkAddresses } from '../../../wire/capture/multi-link.ts';
+import { ETHERTYPE_TDLS, parseTdlsSetup } from '../../../wire/capture/tdls.ts';
 import { hasKeyInfo, KeyInfo, parseEapolKey } from '../../../wire/eapol.ts';
 import { type Element, parseElements } from '../../../wire/elements.ts';
 import {
@@ -28,17 +29,21 @@ import {
   parseBeacon,
 } from '../../../wire/management.ts';
 import { findRsn } from '../../../wire/rsn.ts';
-import { byUrgency, isAboutKeys } from './causes.ts';
+import { byUrgency, isAboutKeys, isAboutName } from './causes.ts';
 import { Derivation } from './derivation.ts';
-import { deriveDirectLinkKey } from './hierarchies.ts';
+import { deriveDirectLinkKey } from './direct-link.ts';
+import { holdersOf } from './key-archive.ts';
 import { Link, type LinkContext } from './link.ts';
 import { ethernetFrames } from './msdus.ts';
 import { Names, Network, networkTable } from './networks.ts';
 import { CandidateKey } from './receiver.ts';
-import { RecentMap } from './recent-map.ts';
+import { RecentMap, SharedRoom } from './recent-map.ts';
+import { roamsIn } from './transition.ts';
 import type { UserKeys } from './user-keys.ts';
 
 const MAX_LINKS = 4096;
+/** Of each kind, for a link. In a merged file, many may come ahead of their other halves. */
+const KEPT_MESSAGES = { each: 4, longest: 32, spare: 4096 };
 /** Longer EAPOL-Key frames and association requests are not followed. */
 export const MAX_MESSAGE_LENGTH = 1024;
 /** The fixed fields and the SSID, which comes first. */
@@ -51,20 +56,24 @@ export class Handshakes {
   followed = 0;
   /** Whether a handshake waits for its network's name. */
   awaitsName = false;
-  onGroupKey: ((sender: MacAddress, key: CandidateKey) => void) | undefined;
+  /** The addresses that multi-link stations have on the links where no handshake runs. */
+  readonly otherLinks = new RecentMap<MacAddress, true>(MAX_LINKS);
+  onKey: ((holders: string, key: CandidateKey) => void) | undefined;
   readonly #links = new RecentMap<string, Link>(MAX_LINKS, (link) => link.close());
   readonly #context: LinkContext;
 
   constructor(keys: UserKeys) {
     this.#context = {
       derivation: new Derivation(keys, this.names),
+      room: new SharedRoom(KEPT_MESSAGES),
+      onKey: (link, key) => this.onKey?.(holdersOf(link.authenticator, link.supplicant), key),
       onSession: (link) => {
         this.followed++;
         this.#networkOf(link).opened = true;
       },
       onGroupKey: (link, key) => {
         const kept = this.#networkOf(link).addGroupKey(key);
-        this.onGroupKey?.(link.authenticator, kept);
+        this.onKey?.(holdersOf(link.authenticator), kept);
       },
     };
   }
@@ -92,39 +101,42 @@ export class Handshakes {
     }
   }
 
-  onManagement(frame: CapturedFrame, header: number): void {
+  onManagement(frame: CapturedFrame, header: number, isDamaged: () => boolean): void {
     const { head } = frame;
     const kind = subtype(head);
     if (kind === Subtype.beacon || kind === Subtype.probeResponse) {
       const start = head.subarray(header, header + BEACON_START_LENGTH);
-      this.#learnName(address3(head), parseBeacon(start)?.elements, frame);
+      this.#learnName(address3(head), parseBeacon(start)?.elements, isDamaged);
     } else if (kind === Subtype.probeRequest) {
-      this.#learnName(undefined, parseElements(head.subarray(header)), frame);
-    } else if (kind <= Subtype.reassociationResponse && !frame.damaged) {
-      this.#onAssociation(frame, copySecret(frame.mpdu.subarray(header, MAX_MESSAGE_LENGTH)));
+      this.#learnName(undefined, parseElements(head.subarray(header)), isDamaged);
+    } else if (kind <= Subtype.reassociationResponse && !isDamaged()) {
+      this.#onAssociation(head, copySecret(frame.longest.subarray(header, MAX_MESSAGE_LENGTH)));
     }
   }
 
-  /** Goes back to the handshakes that wait for a name. */
-  retry(): void {
+  /** Goes back to the handshakes that wait for a name. With `guess`, also if they have none. */
+  retry(guess = false): void {
     this.awaitsName = false;
     for (const link of this.links()) {
-      if (link.problem !== 'no-ssid') continue;
+      if (!isAboutName(link.problem)) continue;
       this.#networkOf(link).problem = undefined;
-      if (this.names.ahead ?? this.names.of(link.authenticator)) link.retry();
+      if (guess || this.names.of(link.authenticator)) link.retry();
       this.#noteProblem(link);
     }
   }
 
-  #onAssociation(frame: CapturedFrame, body: Buffer): void {
-    const kind = subtype(frame.head);
-    const [from, to] = [transmitter(frame.head), receiver(frame.head)];
+  #onAssociation(frame: Buffer, body: Buffer): void {
+    const kind = subtype(frame);
+    const [from, to] = [transmitter(frame), receiver(frame)];
     if (kind === Subtype.reassociationResponse) {
       const elements = parseAssociationResponse(body)?.elements ?? [];
-      this.#links.get(from + to)?.onReassociationResponse(elements);
+      if (roamsIn(elements).length === 0) return;
+      const link = this.#link(from, to);
+      link.onRoam(elements);
+      this.#noteProblem(link);
     } else if (kind !== Subtype.associationResponse) {
       const request = parseAssociationRequest(body, kind === Subtype.reassociationRequest);
-      this.#learnName(to, request?.elements, frame);
+      this.#learnName(to, request?.elements, () => false);
       if (!request || !findRsn(request.elements)) return;
       const link = this.#link(to, from);
       link.onAssociationRequest(request.elements);
@@ -135,7 +147,7 @@ export class Handshakes {
   #learnName(
     bssid: MacAddress | undefined,
     elements: Element[] | undefined,
-    frame: CapturedFrame,
+    isDamaged: () => boolean,
   ): void {
     const ssid = elements && readSsid(elements);
     // A hidden network sends an empty name, or zeros.
@@ -143,8 +155,8 @@ export class Handshakes {
     const known = bssid === undefined ? undefined : this.names.of(bssid);
     if (known?.equals(ssid)) return;
     // From a damaged frame, it only serves as a guess.
-    this.names.learn(frame.damaged ? undefined : bssid, ssid);
-    if (bssid !== undefined && this.networks.get(bssid)?.problem === 'no-ssid') this.retry();
+    this.names.learn(isDamaged() ? undefined : bssid, ssid);
+    if (bssid !== undefined && isAboutName(this.networks.get(bssid)?.problem)) this.retry();
   }
 
   #onEapol(frame: Buffer, payload: Buffer, damaged: boolean): void {
@@ -155,6 +167,10 @@ export class Handshakes {
     const link = hasKeyInfo(message, KeyInfo.ack) ? this.#link(from, to) : this.#link(to, from);
     link.onEapolKey(message, damaged);
     this.#noteProblem(link);
+    if (link.problem !== 'multi-link' || hasKeyInfo(message, KeyInfo.ack)) return;
+    for (const address of otherLinkAddresses(parseElements(message.data))) {
+      this.otherLinks.ensure(address, () => true);
+    }
   }
 
   #onTdls(payload: Buffer): void {
@@ -171,7 +187,7 @@ export class Handshakes {
     if (!isAboutKeys(problem)) return;
     const network = this.#networkOf(link);
     if (!network.problem || byUrgency(problem, network.problem) < 0) network.problem = problem;
-    if (problem === 'no-ssid') this.awaitsName = true;
+    if (isAboutName(problem)) this.awaitsName = true;
   }
 
   #link(authenticator: MacAddress, supplicant: MacAddress): Link {

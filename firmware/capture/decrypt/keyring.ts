@@ -14,6 +14,7 @@ const MAX_RECEIVERS = 4;
 
 export interface Opened {
   readonly receiver: Receiver;
+  readonly mpdu: Buffer;
   readonly decapped: Decapped;
 }
 
@@ -27,7 +28,7 @@ export function flowOf(frame: Buffer): string {
 export const keyIdOf = (mpdu: Buffer, header: number): number =>
   mpdu[header + KEY_ID_OFFSET]! >> KEY_ID_SHIFT;
 
-export const isWep = (mpdu: Buffer, header: number): boolean =>
+const isWep = (mpdu: Buffer, header: number): boolean =>
   (mpdu[header + KEY_ID_OFFSET]! & EXTENDED_IV) === 0;
 
 /** A frame that fails its check tells more than one that a cipher would not look at. */
@@ -58,7 +59,7 @@ export class Keyring {
       const decapped = each.decap(mpdu);
       if (decapped.ok) {
         if (each !== receivers[0]) putFirst(receivers, each, MAX_RECEIVERS);
-        return { receiver: each, decapped };
+        return { receiver: each, mpdu, decapped };
       }
       reason = moreTelling(reason, decapped.reason);
     }
@@ -88,7 +89,7 @@ export class Keyring {
       if (decapped.ok) {
         const receivers = this.#flows.ensure(flow, () => []);
         putFirst(receivers, found, MAX_RECEIVERS)?.close();
-        return { receiver: found, decapped };
+        return { receiver: found, mpdu, decapped };
       }
       reason = moreTelling(reason, decapped.reason);
     }

@@ -3,7 +3,7 @@ import type { CapturedFrame } from '../../../wire/capture/link-layer.ts';
 import type { CaptureRecord } from '../../../wire/capture/record.ts';
 
 /** `truncated` is a frame that the snap length cut. */
-export type Result = 'ok' | 'bad-fcs' | 'truncated' | DropReason;
+export type Result = 'ok' | 'truncated' | DropReason;
 
 /** What became of one 802.11 record. All its bytes are only lent. */
 export interface Outcome {
@@ -22,6 +22,10 @@ export interface Outcome {
   /** A data frame with the whole MSDU or A-MSDU that this record holds or completes. */
   readonly whole: Buffer | undefined;
 }
+
+/** The FCS only speaks of a frame that did not verify: some drivers write a wrong one. */
+export const shownResult = ({ result, plain, frame }: Outcome): Result | 'bad-fcs' | undefined =>
+  result && !plain && frame?.damaged ? 'bad-fcs' : result;
 
 export function outcomeOf(
   record: CaptureRecord,

@@ -4,7 +4,7 @@ import { LinkType } from '../../../wire/capture/record.ts';
 import { headerLength } from '../../../wire/header.ts';
 import { Duplicates } from './duplicates.ts';
 import { ethernetFrames } from './msdus.ts';
-import type { Outcome } from './outcome.ts';
+import { type Outcome, shownResult } from './outcome.ts';
 import type { Sink } from './sink.ts';
 
 export interface Output {
@@ -25,8 +25,10 @@ export class JsonLines implements Output {
     this.sink = sink;
   }
 
-  write({ record, result, plain }: Outcome): void {
-    if (result === undefined) return;
+  write(outcome: Outcome): void {
+    const { record, plain } = outcome;
+    const result = shownResult(outcome);
+    if (result === undefined || this.sink.abandoned) return;
     const body = plain ? `,"body":"${plain.toString('hex', headerLength(plain))}"` : '';
     const line = `{"frame":${record.number},"result":"${result}"${body}}\n`;
     this.sink.reserve(line.length).write(line, 'latin1');
@@ -73,9 +75,11 @@ abstract class Pcapng implements Output {
   }
 }
 
-function commentOf({ record: { comment }, result, plain }: Outcome): string | undefined {
+function commentOf(outcome: Outcome): string | undefined {
+  const { comment } = outcome.record;
+  const result = shownResult(outcome);
   if (result === undefined || result === 'ok') return comment;
-  const note = plain ? result : `left encrypted: ${result}`;
+  const note = outcome.plain ? result : `left encrypted: ${result}`;
   return comment === undefined ? note : `${comment}; ${note}`;
 }
 

@@ -47,3 +47,22 @@ export function putFirst<Item>(list: Item[], item: Item, limit: number): Item | 
   list.unshift(item);
   return list.length > limit ? list.pop() : undefined;
 }
+
+/** Lets a few of many lists grow long, while their sum stays bounded. */
+export class SharedRoom {
+  readonly #each: number;
+  readonly #longest: number;
+  #spare: number;
+
+  constructor(limits: { each: number; longest: number; spare: number }) {
+    this.#each = limits.each;
+    this.#longest = limits.longest;
+    this.#spare = limits.spare;
+  }
+
+  putFirst<Item>(list: Item[], item: Item): Item | undefined {
+    const grows = list.length >= this.#each && list.length < this.#longest && this.#spare > 0;
+    if (grows) this.#spare--;
+    return putFirst(list, item, Math.max(this.#each, list.length + Number(grows)));
+  }
+}

@@ -1,8 +1,10 @@
 /** One run of `wavekey decrypt`: from a source, through the decryptor, to the outputs. */
 import { Counters } from '../../../base/counters.ts';
 import { WavekeyError } from '../../../base/errors.ts';
-import { isWireless } from '../../../wire/capture/link-layer.ts';
+import { OtherFormatError } from '../../../wire/capture/other-formats.ts';
 import { CaptureFormatError, LinkType } from '../../../wire/capture/record.ts';
+import { mayHoldWireless, Unwrapper } from '../../../wire/capture/unwrapper.ts';
+import { escapeText } from '../../../wire/ssid.ts';
 import { Decryptor } from './decryptor.ts';
 import { Diagnosis } from './diagnosis.ts';
 import { LookAhead } from './look-ahead.ts';
@@ -15,8 +17,30 @@ import { opensHandshakes, type UserKeys } from './user-keys.ts';
 
 function notWireless(linkType: number): CaptureFormatError {
   const kind = linkType === LinkType.ethernet ? 'an Ethernet capture' : `of link type ${linkType}`;
-  return new CaptureFormatError(`it is ${kind}, not 802.11: capture in monitor mode`);
+  const streams = mayHoldWireless(linkType) ? ', and holds no Peekremote, TZSP or Aruba ERM' : '';
+  return new CaptureFormatError(`it is ${kind}, not 802.11${streams}: capture in monitor mode`);
 }
+
+/** One word for a shell, which no command takes for an option. */
+function shellWord(path: string): string {
+  const word = path.startsWith('-') ? `./${path}` : path;
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+function describeFault({ name, path, seekable }: Source, error: CaptureFormatError): string {
+  // A name that is not safe to print cannot be pasted either.
+  const printable = seekable && path !== undefined && escapeText(path) === path;
+  const input = printable ? path : 'FILE';
+  const advice =
+    error instanceof OtherFormatError
+      ? error.advice(shellWord(input), shellWord(`${input}.pcapng`))
+      : '';
+  return `${name}: ${error.message}${advice}`;
+}
+
+/** Whether there are outputs, and nobody reads any of them. */
+export const isUnread = (outputs: readonly Output[]): boolean =>
+  outputs.length > 0 && outputs.every(({ sink }) => sink.abandoned);
 
 /** Throws if the source gives no 802.11 frame for a cause. A later fault is in the report. */
 export async function decryptCapture(
@@ -25,15 +49,21 @@ export async function decryptCapture(
   outputs: readonly Output[],
   progress?: Progress,
 ): Promise<Report> {
-  const counts = new Counters<'frames' | 'replays' | 'cut' | 'unreadable' | 'foreign'>();
+  const counts = new Counters<'frames' | 'replays' | 'cut' | 'unreadable'>();
   const ciphers = new Counters<string>();
   const lookAhead =
     source.seekable && opensHandshakes(keys)
       ? new LookAhead(source, keys, (bytes) => progress?.show('Finding keys', bytes))
       : undefined;
   const decryptor = new Decryptor(keys, onOutcome, lookAhead);
-  const diagnosis = new Diagnosis(keys, decryptor.handshakes, lookAhead !== undefined);
+  const diagnosis = new Diagnosis(
+    keys,
+    decryptor.handshakes,
+    decryptor.fcs,
+    lookAhead !== undefined,
+  );
   const reader = new CaptureReader(source);
+  const unwrapper = new Unwrapper();
 
   function onOutcome(outcome: Outcome): void {
     const { frame, result, cipher } = outcome;
@@ -42,29 +72,34 @@ export async function decryptCapture(
     if (frame?.cut) counts.add('cut');
     if (result === 'replay') counts.add('replays');
     if (cipher) ciphers.add(cipher);
-    else if (result) diagnosis.add(frame!.head, result);
+    else if (result) diagnosis.add(frame!, result);
     for (const output of outputs) output.write(outcome);
   }
 
   async function readAll(): Promise<void> {
     let foreignType: number | undefined;
     for await (const batch of reader.batches()) {
-      for (const record of batch) {
-        if (isWireless(record.linkType)) {
+      for (const outer of batch) {
+        const record = unwrapper.unwrap(outer);
+        if (record) {
           const pending = decryptor.read(record);
           if (pending) await pending;
         } else {
           // Only pcapng can go on to another link type.
-          if (reader.parser.format === 'pcap') throw notWireless(record.linkType);
-          foreignType ??= record.linkType;
-          counts.add('foreign');
+          const { linkType } = outer;
+          if (reader.parser.format === 'pcap' && !mayHoldWireless(linkType))
+            throw notWireless(linkType);
+          foreignType ??= linkType;
         }
       }
       for (const { sink } of outputs) await sink.flush();
+      if (isUnread(outputs)) return;
       progress?.show('Decrypting', reader.bytesRead);
     }
     decryptor.finish();
-    if (foreignType !== undefined && counts.get('frames') === 0) throw notWireless(foreignType);
+    unwrapper.finish();
+    const found = counts.get('frames') + unwrapper.incomplete;
+    if (foreignType !== undefined && found === 0) throw notWireless(foreignType);
   }
 
   let fault: string | undefined;
@@ -73,7 +108,7 @@ export async function decryptCapture(
   } catch (error) {
     if (!(error instanceof CaptureFormatError)) throw error;
     decryptor.finish();
-    fault = `${source.name}: ${error.message}`;
+    fault = describeFault(source, error);
     if (counts.get('frames') === 0) throw new WavekeyError('bad-capture', fault);
   } finally {
     progress?.clear();
@@ -94,8 +129,9 @@ export async function decryptCapture(
     michaelUnchecked: decryptor.michaelUnchecked,
     cutBySnapLength: counts.get('cut'),
     unreadable: counts.get('unreadable'),
-    foreign: counts.get('foreign'),
-    cutShort: reader.cutShort,
+    foreign: unwrapper.foreign,
+    lostFragments: unwrapper.incomplete,
+    cutShort: reader.cutShort && !source.interrupted,
     fault,
   };
 }

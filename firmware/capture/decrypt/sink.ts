@@ -1,7 +1,7 @@
 /** Gathers output in one buffer while the other is written, to a file or to standard output. */
 import { closeSync, fstatSync, statSync, writeFile } from 'node:fs';
 import { WavekeyError } from '../../../base/errors.ts';
-import { systemMessage } from '../../../hal/errors.ts';
+import { codeOf, systemMessage } from '../../../hal/errors.ts';
 import { escapeText } from '../../../wire/ssid.ts';
 import { createPrivateFile } from '../private-file.ts';
 import { type Source, STANDARD_STREAM } from './source.ts';
@@ -11,6 +11,8 @@ const BUFFER_LENGTH = 1 << 20;
 export class Sink {
   /** Safe to print. */
   readonly name: string;
+  /** Standard output's reader has left, as `head` does. What is written from then on is dropped. */
+  abandoned = false;
   readonly #path: string;
   #fd: number | undefined;
   #buffer = Buffer.allocUnsafe(BUFFER_LENGTH);
@@ -51,6 +53,7 @@ export class Sink {
   /** Starts to write what has gathered, once the last write is through. */
   async flush(): Promise<void> {
     await this.#settle();
+    if (this.abandoned) this.#length = 0;
     if (this.#length === 0) return;
     const bytes = this.#buffer.subarray(0, this.#length);
     [this.#buffer, this.#spare] = [this.#spare, this.#buffer];
@@ -78,7 +81,8 @@ export class Sink {
 
   async #settle(): Promise<void> {
     const error = await this.#writing;
-    if (error) throw this.#unwritable(systemMessage(error));
+    if (error && this.#fd === undefined && codeOf(error) === 'EPIPE') this.abandoned = true;
+    else if (error) throw this.#unwritable(systemMessage(error));
   }
 
   #unwritable(cause: string): WavekeyError {

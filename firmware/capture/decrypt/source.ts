@@ -1,7 +1,9 @@
 /** The bytes of a capture: from a file, a pipe or standard input, and through gzip if need be. */
-import { closeSync, fstatSync, openSync, read, readSync, type Stats } from 'node:fs';
+import { closeSync, createReadStream, fstatSync, openSync, readSync, type Stats } from 'node:fs';
+import { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isatty } from 'node:tty';
-import { promisify } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { messageOf, WavekeyError } from '../../../base/errors.ts';
 import { systemMessage } from '../../../hal/errors.ts';
@@ -15,8 +17,8 @@ const GZIP_MAGIC = Buffer.of(0x1f, 0x8b);
 /** Deflate expands about a thousandfold at most, so one step gives no more than 17 MB. */
 const GZIP_STEP = 16 << 10;
 
-/** Each chunk is lent until the next. */
-type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
+/** Ctrl-C also reaches the program that feeds a pipe, which then writes its last frames. */
+const LAST_FRAMES_MS = 300;
 
 export class Source {
   /** Safe to print. */
@@ -24,10 +26,16 @@ export class Source {
   readonly stats: Stats;
   /** Whether it can be read a second time. */
   readonly seekable: boolean;
+  /** Undefined for standard input. */
+  readonly path: string | undefined;
+  /** Whether `interrupt` was called. */
+  interrupted = false;
   readonly #fd: number;
+  #stream: Readable | undefined;
 
   constructor(path: string) {
     const standard = path === STANDARD_STREAM;
+    this.path = standard ? undefined : path;
     this.name = standard ? 'standard input' : escapeText(path);
     try {
       this.#fd = standard ? 0 : openSync(path, 'r');
@@ -40,28 +48,44 @@ export class Source {
     this.seekable = this.stats.isFile();
   }
 
+  /** Each chunk is lent until the next. */
   async *chunks(): AsyncGenerator<Buffer> {
     try {
-      yield* this.#fd === 0 && !this.seekable ? (process.stdin as Chunks) : this.#read();
+      yield* this.seekable ? this.#readFile() : (this.#openStream() as AsyncIterable<Buffer>);
     } catch (error) {
-      throw this.#unreadable(systemMessage(error));
+      if (!this.interrupted) throw this.#unreadable(systemMessage(error));
     }
   }
 
-  close(): void {
-    if (this.#fd !== 0) closeSync(this.#fd);
+  /** Makes the input end where it is. */
+  interrupt(): void {
+    this.interrupted = true;
+    setTimeout(() => this.#stream?.destroy(), LAST_FRAMES_MS).unref();
   }
 
-  async *#read(): AsyncGenerator<Buffer> {
+  close(): void {
+    if (this.#stream) this.#stream.destroy();
+    else if (this.#fd !== 0) closeSync(this.#fd);
+  }
+
+  /** A socket, unlike a read on another thread, can be ended while a named pipe is silent. */
+  #openStream(): Readable {
+    const fd = this.#fd;
+    if (fd === 0) this.#stream = process.stdin;
+    else if (this.stats.isFIFO()) this.#stream = new Socket({ fd, writable: false });
+    else this.#stream = createReadStream('', { fd });
+    return this.#stream;
+  }
+
+  async *#readFile(): AsyncGenerator<Buffer> {
     const buffer = Buffer.allocUnsafe(CHUNK_LENGTH);
-    for (let position = 0; ;) {
-      // A pipe must not stop the thread that finishes our writes.
-      const length = this.seekable
-        ? readSync(this.#fd, buffer, 0, buffer.length, position)
-        : (await promisify(read)(this.#fd, buffer, 0, buffer.length, null)).bytesRead;
+    for (let position = 0; !this.interrupted;) {
+      const length = readSync(this.#fd, buffer, 0, buffer.length, position);
       if (length === 0) return;
       position += length;
       yield buffer.subarray(0, length);
+      // Signals are only heard between turns.
+      await nextTurn();
     }
   }
 

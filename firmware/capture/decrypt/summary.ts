@@ -19,6 +19,8 @@ export interface Report {
   readonly unreadable: number;
   /** Of other link types, and not among `frames`. */
   readonly foreign: number;
+  /** Streamed over UDP without one of their IP fragments, and not among `frames`. */
+  readonly lostFragments: number;
   readonly cutShort: boolean;
   /** What broke the file before its end. */
   readonly fault: string | undefined;
@@ -64,7 +66,8 @@ export function warningsOf(report: Report): string[] {
   const counted: [number, string][] = [
     [report.cutBySnapLength, 'cut by the snap length'],
     [report.unreadable, 'not read, for a broken radio header'],
-    [report.foreign, 'left out, from interfaces that are not 802.11'],
+    [report.foreign, 'left out, for holding no 802.11'],
+    [report.lostFragments, 'left out, for a missing IP fragment: filter by host, not by port'],
     [report.michaelUnchecked, 'without a Michael check, for a 16-byte --tk or a missing fragment'],
   ];
   const warnings = counted

@@ -50,7 +50,14 @@ export async function decrypt(capture, keys) {
     new WirelessPcapng(new Sink(wireless, source)),
     new EthernetPcapng(new Sink(wired, source)),
   ];
-  const none = { passphrases: [], ssids: [], pmks: [], temporalKeys: [], wepKeys: [] };
+  const none = {
+    passphrases: [],
+    networks: [],
+    ssids: [],
+    pmks: [],
+    temporalKeys: [],
+    wepKeys: [],
+  };
   try {
     const report = await decryptCapture(source, { ...none, ...keys }, outputs);
     const lines = parseLines(readFileSync(jsonl, 'utf8'));

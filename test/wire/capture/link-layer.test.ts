@@ -1,9 +1,10 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { parseTdlsSetup, readFastTransition } from '../../../wire/capture/fast-transition.ts';
+import { findTransition } from '../../../firmware/capture/decrypt/transition.ts';
 import { CapturedFrame } from '../../../wire/capture/link-layer.ts';
 import { buildRadiotap } from '../../../wire/capture/radiotap.ts';
 import { LinkType } from '../../../wire/capture/record.ts';
+import { parseTdlsSetup } from '../../../wire/capture/tdls.ts';
 import { crc32 } from '../../../wire/crc32.ts';
 import { buildElement, parseElements } from '../../../wire/elements.ts';
 import { toPcap } from '../../firmware/capture/scene.ts';
@@ -150,7 +151,7 @@ test('FT and TDLS elements of any content give whole nonces or nothing', (t) => 
   const property = fc.property(elements, fc.nat(400), (list, length) => {
     const bytes = Buffer.concat(list);
     const setup = parseTdlsSetup(Buffer.concat([hex('020c02 0000 01'), bytes]).subarray(0, length));
-    return [readFastTransition(parseElements(bytes)), setup].every(
+    return [findTransition(parseElements(bytes), 16), setup].every(
       (found) => !found || found.snonce.length === 32,
     );
   });

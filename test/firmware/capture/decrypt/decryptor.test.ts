@@ -178,6 +178,7 @@ test('a hidden network is named by a later frame, or by the user', async (t) => 
 
 test('frames before the handshake, and after a missed one, say so', async (t) => {
   const { network, station } = await joined();
+  await station.up.useKey('ccmp', bytesFor('earlier', 16));
   const before = station.up.data(THREE[0]);
   const again = new Station(network);
   const handshake = await again.handshake();
