@@ -21,9 +21,6 @@ export interface Tap extends EventEmitter<TapEvents> {
   setCarrier(up: boolean): void;
   /** Hands a frame to the host. False if it refused, as it does while the interface is down. */
   write(ethernet: Uint8Array): boolean;
-  /** Frames from the host wait in the kernel's queue until `resume`. */
-  pause(): void;
-  resume(): void;
   close(): void;
 }
 
@@ -99,7 +96,7 @@ class LinuxTap extends EventEmitter<TapEvents> implements Tap {
   readonly #fd: number;
   readonly #poller: Poller;
   readonly #scratch = Buffer.alloc(READ_LENGTH);
-  #state: 'reading' | 'paused' | 'closed' = 'reading';
+  #closed = false;
   #mtu: number | undefined;
 
   constructor(system: SystemCalls, name: string, fd: number) {
@@ -129,29 +126,17 @@ class LinuxTap extends EventEmitter<TapEvents> implements Tap {
   }
 
   setCarrier(up: boolean): void {
-    if (this.#state === 'closed') return;
+    if (this.#closed) return;
     this.#control(TUNSETCARRIER, Buffer.of(up ? 1 : 0, 0, 0, 0), 'set the carrier');
   }
 
   write(ethernet: Uint8Array): boolean {
-    return this.#state !== 'closed' && this.#system.write(this.#fd, ethernet) >= 0;
-  }
-
-  pause(): void {
-    if (this.#state !== 'reading') return;
-    this.#state = 'paused';
-    this.#poller.stop();
-  }
-
-  resume(): void {
-    if (this.#state !== 'paused') return;
-    this.#state = 'reading';
-    this.#poller.start(this.#onReadable);
+    return !this.#closed && this.#system.write(this.#fd, ethernet) >= 0;
   }
 
   close(): void {
-    if (this.#state === 'closed') return;
-    this.#state = 'closed';
+    if (this.#closed) return;
+    this.#closed = true;
     this.#poller.close();
     closeSync(this.#fd);
   }
@@ -205,7 +190,7 @@ class LinuxTap extends EventEmitter<TapEvents> implements Tap {
   };
 
   readonly #readBurst = (): void => {
-    for (let i = 0; i < BURST_FRAMES && this.#state === 'reading'; i++) {
+    for (let i = 0; i < BURST_FRAMES && !this.#closed; i++) {
       const length = this.#system.read(this.#fd, this.#scratch);
       if (length === -os.errno.EAGAIN) return;
       if (length < 0) {

@@ -33,7 +33,7 @@ export function bridge(wifi: WifiInterface, tap: Tap, listener: BridgeListener):
   };
 
   tap.configure(wifi.address, wifi.mtu);
-  tap.on('frame', toAir).resume();
+  tap.on('frame', toAir);
   wifi.on('frame', toHost).on('carrier', onCarrier).on('notice', onNotice);
   return () => {
     tap.off('frame', toAir);

@@ -1,24 +1,16 @@
-// The real `wavekey up`, on a pty and a TAP in a namespace of its own. This process is its module
-// and its access point, and pings the kernel behind the TAP.
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+// The daemon's memory and idle time. This process is its module and its access point, and pings the
+// kernel behind its TAP.
+import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { systemClock } from '../../dist/base/clock.js';
-import { systemRandom } from '../../dist/base/random.js';
 import { AccessPoint } from '../../dist/firmware/wifi/access-point.js';
 import { Air } from '../../dist/hal/mock/air.js';
 import { MockRadio } from '../../dist/hal/mock/mock-radio.js';
-import { MockTransport } from '../../dist/hal/mock/transport.js';
 import { buildIpv4, internetChecksum } from '../../dist/wire/ipv4.js';
+import { startDaemon, withCleanups } from './real-daemon.js';
 import { median, row } from './rows.js';
 
-const MAIN = join(import.meta.dirname, '../../dist/firmware/cli/main.js');
-const NETWORK = { ssid: 'bench', passphrase: 'correct horse battery', security: 'wpa3' };
+const NETWORK = { ssid: 'bench', passphrase: 'correct horse battery' };
 const DAEMON = { mac: '02:00:00:00:01:00', ip: '10.0.0.2' };
 const PEER_IP = '10.0.0.1';
 const ICMP = 1;
@@ -29,8 +21,6 @@ const PAYLOAD_LENGTHS = [1472, 56];
 const SETTLE_MS = 10_000;
 const IDLE_MS = 20_000;
 
-const run = promisify(execFile);
-
 function memoryMb(pid, field) {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   return (Number(new RegExp(`${field}:\\s*(\\d+) kB`).exec(status)[1]) * 1024) / 1e6;
@@ -40,78 +30,6 @@ function memoryMb(pid, field) {
 function cpuMs(pid) {
   const onCpu = (task) => parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, 'utf8'));
   return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + onCpu(task), 0) / 1e6;
-}
-
-function start(cleanups, command, args, options) {
-  const child = spawn(command, args, options);
-  const closed = once(child, 'close');
-  closed.catch(() => {});
-  cleanups.push(() => (child.kill(), closed.catch(() => {})));
-  return child;
-}
-
-/** A mock module behind the serial port `folder/port`. */
-async function plugModule(cleanups, air, folder) {
-  const options = { air, address: DAEMON.mac, latencyMs: 0 };
-  const module = new MockTransport(options, systemRandom, (breach) => console.error(breach));
-  const server = createServer().listen(join(folder, 'link'));
-  cleanups.push(() => (server.close(), module.unplug()));
-  const socat = start(cleanups, 'socat', ['PTY,link=port,rawer', 'UNIX-CONNECT:link'], {
-    cwd: folder,
-  });
-  await once(socat, 'spawn');
-  const [socket] = await once(server, 'connection');
-  socket.on('data', (bytes) => module.write(bytes)).on('error', () => {});
-  await module.open({ data: (bytes) => socket.write(bytes), lost() {} });
-}
-
-async function startDaemon(cleanups, folder, peerMac) {
-  const config = join(folder, 'wavekey.toml');
-  writeFileSync(
-    config,
-    `channel = 6\noffload = "off"\n[radio]\nport = "${join(folder, 'port')}"
-    [[network]]\nssid = "${NETWORK.ssid}"\npassphrase = "${NETWORK.passphrase}"\n`,
-    { mode: 0o600 },
-  );
-  const env = { PATH: `${process.env.PATH}:/usr/sbin`, RUNTIME_DIRECTORY: folder };
-  const isRoot = process.getuid() === 0;
-  const unshare = isRoot ? ['--net'] : ['--map-root-user', '--net'];
-  const daemon = start(
-    cleanups,
-    'unshare',
-    [...unshare, process.execPath, MAIN, 'up', '-c', config],
-    { env },
-  );
-  let log = '';
-  daemon.stderr.on('data', (text) => (log += text));
-  const status = (...args) =>
-    run(process.execPath, [
-      MAIN,
-      'status',
-      '--socket',
-      join(folder, 'wk0.sock'),
-      '--json',
-      ...args,
-    ]).then(
-      ({ stdout }) => JSON.parse(stdout),
-      () => Promise.reject(new Error(`the daemon is not up:\n${log}`)),
-    );
-  await status('--wait', 'link');
-  const enter = [
-    '-t',
-    String(daemon.pid),
-    '-n',
-    ...(isRoot ? [] : ['-U', '--preserve-credentials']),
-  ];
-  await run('nsenter', [...enter, 'ip', 'address', 'add', `${DAEMON.ip}/24`, 'dev', 'wk0'], {
-    env,
-  });
-  await run(
-    'nsenter',
-    [...enter, 'ip', 'neighbour', 'add', PEER_IP, 'lladdr', peerMac, 'dev', 'wk0'],
-    { env },
-  );
-  return { pid: daemon.pid, status };
 }
 
 function echoRequest(from, payloadLength) {
@@ -146,18 +64,17 @@ function carry(accessPoint, frames) {
   });
 }
 
-export async function measure({ frames = 5_000_000 } = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'wavekey-bench-'));
-  const cleanups = [() => rmSync(folder, { recursive: true, force: true })];
-  try {
+export const measure = ({ frames = 5_000_000, security = 'wpa3' } = {}) =>
+  withCleanups(async (cleanups) => {
+    const network = { ...NETWORK, security };
     const air = new Air({ clock: systemClock });
     const radio = new MockRadio({ air, latencyMs: 0 });
     await radio.open();
-    const accessPoint = new AccessPoint({ radio, network: NETWORK, channel: 6, offload: 'off' });
+    const accessPoint = new AccessPoint({ radio, network, channel: 6, offload: 'off' });
     cleanups.push(() => accessPoint.stop().then(() => radio.close()));
     await accessPoint.start();
-    await plugModule(cleanups, air, folder);
-    const { pid, status } = await startDaemon(cleanups, folder, accessPoint.address);
+    const peer = { mac: accessPoint.address, ip: PEER_IP };
+    const { pid, status } = await startDaemon(cleanups, { self: DAEMON, peer, mock: { air }, config: { network: NETWORK } });
 
     const resident = [];
     for (let i = 0; i < SAMPLES; i++) {
@@ -186,7 +103,4 @@ export async function measure({ frames = 5_000_000 } = {}) {
       ),
       row('Daemon: CPU when idle on a live link', idle, '%', '<', 1),
     ];
-  } finally {
-    for (const cleanup of cleanups.reverse()) await cleanup();
-  }
-}
+  });

@@ -11,6 +11,7 @@ const PARTS = {
   datapath: 'datapath.js',
   rekey: 'rekey.ts',
   stations: 'stations.js',
+  delay: 'delay.js',
   daemon: 'daemon.js',
 };
 

@@ -129,7 +129,7 @@ test('20 MB of TCP arrive each way while both keys change and the module restart
   t.true(log.match(/group key handshake completed/g).length >= 2);
   const { encrypted, decrypted } = await rig.module.counters();
   t.true(encrypted > 5000 && decrypted > 10_000, 'the restarted module has its keys again');
-  t.log(`joined ${daemon.log().match(/joined/g).length} times`);
+  t.is(daemon.log().match(/joined/g).length, 1, 'one association outlasts it all');
 });
 
 test('the station comes back by itself when hostapd is restarted, or dies', async (t) => {
