@@ -2,7 +2,7 @@ import { WavekeyError } from '../../base/errors.ts';
 import type { MichaelFailure } from '../../crypto/vap.ts';
 import { Reason } from '../../wire/codes.ts';
 import { Flag, Subtype } from '../../wire/header.ts';
-import { MAC_LENGTH, readMac } from '../../wire/mac.ts';
+import { MAC_LENGTH, type MacAddress, readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
 import { SecurityMemory } from '../rsn/memory.ts';
 import { checkNetwork } from '../rsn/profile.ts';
@@ -11,10 +11,10 @@ import { Countermeasures } from './datapath/countermeasures.ts';
 import type { ReceiverRole } from './datapath/receiver.ts';
 import { type RoleStatus, WifiInterface } from './interface.ts';
 import type { NetworkOptions, StationOptions } from './options.ts';
+import { describeBss } from './station/bss.ts';
 import type { Connection } from './station/connection.ts';
 import { Connector } from './station/connector.ts';
 import { Networks } from './station/networks.ts';
-import { describeBss } from './station/scanner.ts';
 import type { ScanResult } from './status.ts';
 
 const noNetwork = (): WavekeyError =>
@@ -80,7 +80,7 @@ export class Station extends WifiInterface {
   }
 
   get #connection(): Connection | undefined {
-    return this.#connector?.connection;
+    return this.#connector?.link?.connection;
   }
 
   /** @internal */
@@ -111,34 +111,35 @@ export class Station extends WifiInterface {
 
   /** @internal */
   protected receiverRole(): ReceiverRole {
+    const connectionTo = (address: MacAddress): Connection | undefined =>
+      this.#connector?.link?.connectionTo(address);
     return {
       direction: Flag.fromDs,
-      peer: (address) => {
-        const peer = this.#connection?.peer;
-        return peer?.address === address ? peer : undefined;
-      },
+      peer: (address) => connectionTo(address)?.peer,
       onManagement: (frame) => {
         if (frame.subtype === Subtype.beacon || frame.subtype === Subtype.probeResponse) {
           this.#connector?.scanner.hear(frame);
         }
-        if (frame.from === this.#connection?.peer.address) this.#connection.onManagement(frame);
+        connectionTo(frame.from)?.onManagement(frame);
       },
-      onEapol: (_, eapol, wasProtected) => this.#connection?.security.receive(eapol, wasProtected),
+      onEapol: (peer, eapol, wasProtected) =>
+        connectionTo(peer.address)?.security.receive(eapol, wasProtected),
       onEthernet: (_, ethernet) => {
         // The access point repeats our own broadcasts to everyone, us included.
         const echo = (ethernet[0]! & 1) !== 0 && readMac(ethernet, MAC_LENGTH) === this.address;
         if (!echo) this.deliver(ethernet);
       },
-      onUnprotectedFarewell: (_, body) => this.#connection?.onUnprotectedFarewell(body),
+      onUnprotectedFarewell: (peer, body) =>
+        connectionTo(peer.address)?.onUnprotectedFarewell(body),
     };
   }
 
   /** @internal */
-  protected route(ethernet: Buffer): boolean {
-    const peer = this.#connection?.peer;
-    if (!peer?.authorized) return this.refuse('no-link');
+  protected route(ethernet: Buffer, droppable: boolean): boolean {
+    const link = this.#connector?.link;
+    if (link?.upAt === undefined) return this.refuse('no-link');
     if (readMac(ethernet, MAC_LENGTH) !== this.address) return this.refuse('foreign-source');
-    return this.stack.transmitter.sendData(peer, ethernet);
+    return this.stack.transmitter.sendData(link.connection.peer, ethernet, droppable);
   }
 
   /** @internal */
@@ -146,31 +147,27 @@ export class Station extends WifiInterface {
     const connection = this.#connection;
     return {
       state: this.#connector?.state ?? 'stopped',
-      ssid: connection && formatSsid(connection.candidate.bss.ssid),
+      ssid: connection && formatSsid(connection.candidate.profile.ssid),
+      channel: connection?.presence.channel,
       peers: connection ? [connection.status()] : [],
     };
   }
 
   /** @internal */
-  protected linkCipher(): string | undefined {
-    return this.#connection?.status().cipher;
-  }
-
-  /** @internal */
   protected onMichaelFailure({ group }: MichaelFailure): void {
-    const connection = this.#connection;
-    const reported = connection?.security.reportMichaelFailure(!group) ?? Promise.resolve();
+    const link = this.#connector?.link;
+    const reported = link?.connection.security.reportMichaelFailure(!group) ?? Promise.resolve();
     if (!this.#countermeasures.recordFailure()) return;
     const leave = (): void => {
       this.#countermeasures.haltTraffic();
-      connection?.close('countermeasures', 'TKIP countermeasures', Reason.michaelFailure);
+      link?.close('countermeasures', 'TKIP countermeasures', Reason.michaelFailure);
     };
     this.stack.background(reported.finally(leave));
   }
 
   /** @internal */
   protected onKeysLost(): void {
-    this.#connection?.close(
+    this.#connector?.link?.close(
       'key-install',
       'a key update did not finish in time',
       Reason.unspecified,

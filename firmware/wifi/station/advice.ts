@@ -48,3 +48,15 @@ export const explainStatus = (status: number): string =>
 
 export const explainReason = (reason: number): string =>
   advise(describeReason(reason), FOR_REASON[reason]);
+
+const listChannels = (channels: readonly number[]): string =>
+  channels.length === 1
+    ? `channel ${channels[0]!}`
+    : `channels ${channels.slice(0, -1).join(', ')} and ${channels.at(-1)!}`;
+
+/** For channels that the radio has, but refuses to tune to. */
+export const explainForbidden = (channels: readonly number[], country?: string): string =>
+  country === undefined
+    ? `the radio keeps off ${listChannels(channels)} until \`country\` is set`
+    : `the radio keeps off ${listChannels(channels)} in ${country}: ` +
+      'check `country`, or move the access point to another channel';

@@ -1,49 +1,63 @@
-/** One attempt to join one access point, and the link that comes of it, up to its end. */
+/** One attempt to join one access point, and the association that comes of it, up to its end. */
 import { messageOf, WavekeyError } from '../../../base/errors.ts';
+import type { KeyUpdate } from '../../../crypto/driver/update-lock.ts';
 import { parseTim } from '../../../wire/bss-elements.ts';
-import { describeReason, Reason } from '../../../wire/codes.ts';
-import { Flag, Subtype } from '../../../wire/header.ts';
+import { Reason } from '../../../wire/codes.ts';
+import type { Element } from '../../../wire/elements.ts';
+import { Subtype } from '../../../wire/header.ts';
 import { parseBeacon, parseReason } from '../../../wire/management.ts';
+import { ownAbilities, shareAbilities } from '../abilities.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import { PeerManagement } from '../peer-management.ts';
 import type { Stack } from '../stack.ts';
 import type { PeerStatus } from '../status.ts';
+import { explainReason } from './advice.ts';
 import type { Candidate } from './candidates.ts';
 import { Join } from './join.ts';
-import { LinkMonitor } from './link-monitor.ts';
 import { type JoinContext, LinkSecurity } from './link-security.ts';
+import { Presence } from './presence.ts';
 
 interface ConnectionEvents {
+  /** The access point has proved the key, if there is one, and our keys are about to change. */
+  onProven(): void;
+  /** The access point wants us to ask again later. */
+  onComeback(delayMs: number): void;
   onUp(): void;
-  /** Once, at the moment that the port closes. */
+  /** Only while it is up, as is `onAction`. */
+  onBeacon(frame: ManagementFrame, elements: readonly Element[]): void;
+  onAction(frame: ManagementFrame): void;
+  /** Once, before the frames that wait are dropped. */
+  onClosing(cause: WavekeyError): void;
+  /** Once, at the moment that the port has closed. */
   onDown(): void;
 }
 
 export class Connection {
   readonly candidate: Candidate;
   readonly peer: Peer;
+  readonly security: LinkSecurity;
+  readonly management: PeerManagement;
+  readonly presence: Presence;
   /** Resolves when the port opens, or the attempt ends. */
   readonly settled: Promise<void>;
   /** Resolves with the cause, once the keys are gone. */
   readonly ended: Promise<WavekeyError>;
   /** When the port opened, if it ever did. */
   upAt: number | undefined;
-  readonly security: LinkSecurity;
   readonly #stack: Stack;
   readonly #events: ConnectionEvents;
   readonly #join: Join;
-  readonly #management: PeerManagement;
-  readonly #monitor: LinkMonitor;
+  readonly #deleteKeys: (update: KeyUpdate) => Promise<void>;
   #settle!: () => void;
   #finish!: (cause: WavekeyError) => void;
   /** From association on. */
   #aid: number | undefined;
-  #away = false;
   #closed = false;
 
   constructor(stack: Stack, candidate: Candidate, context: JoinContext, events: ConnectionEvents) {
     const { bss, profile, agreement } = candidate;
+    const cipher = profile.wepKey ? 'wep' : agreement?.pairwiseCipher;
     this.#stack = stack;
     this.#events = events;
     this.candidate = candidate;
@@ -54,17 +68,83 @@ export class Connection {
       bssid: bss.bssid,
       keyed: profile.security !== 'open',
       pmf: agreement?.managementCipher !== undefined,
-      qos: bss.wmm && stack.radio.info.qos,
+      abilities: shareAbilities(bss.abilities, ownAbilities(stack.radio.info, bss.channel, cipher)),
     });
-    this.#management = new PeerManagement(stack, this.peer);
-    this.#monitor = new LinkMonitor(stack, this.peer, bss, () =>
-      this.close('access-point-lost', 'the access point has gone silent', Reason.inactivity),
+    this.peer.signalDbm = bss.signalDbm;
+    this.#deleteKeys = stack.handKeys.beginAssociation(profile.security === 'open');
+    this.management = new PeerManagement(stack, this.peer);
+    this.presence = new Presence(stack, this.peer, bss.channel, () => this.management.endQuery());
+    this.#join = this.#createJoin(context);
+    this.security = this.#createSecurity(context);
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  start(): void {
+    this.presence
+      .tuneIn()
+      .then(() => this.#join.start())
+      .catch((error: unknown) => {
+        this.close(error instanceof WavekeyError ? error.code : 'internal-error', messageOf(error));
+      });
+  }
+
+  onManagement(frame: ManagementFrame): void {
+    if (frame.subtype === Subtype.deauthentication || frame.subtype === Subtype.disassociation) {
+      this.#onFarewell(parseReason(frame.body) ?? Reason.unspecified);
+    } else if (this.#aid === undefined) {
+      this.#join.receive(frame);
+    } else if (frame.subtype === Subtype.action) {
+      this.management.onAction(frame.body);
+      if (this.peer.authorized) this.#events.onAction(frame);
+    } else if (frame.subtype === Subtype.beacon) {
+      this.#onBeacon(frame, this.#aid);
+    }
+  }
+
+  /** It is a forgery, or the access point has restarted and lost our keys. An SA Query tells. */
+  onUnprotectedFarewell(body: Buffer): void {
+    const reason = parseReason(body);
+    // Off the channel, the answer could not reach us.
+    if (this.presence.paused) return;
+    if (reason !== Reason.notAuthenticated && reason !== Reason.notAssociated) return;
+    this.management.query(() =>
+      this.close('disconnected', 'the access point no longer holds our keys'),
     );
-    this.#join = new Join(
-      stack,
-      candidate,
+  }
+
+  /** With a `reason`, the access point is told. */
+  close(code: string, message: string, reason?: number): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    const cause = new WavekeyError(code, message);
+    this.#events.onClosing(cause);
+    this.#join.close();
+    this.presence.close();
+    this.security.close();
+    const told = this.#aid === undefined ? undefined : reason;
+    const closing = this.management.close(told, this.#deleteKeys);
+    this.#stack.background(closing.finally(() => this.#finish(cause)));
+    this.#settle();
+    this.#events.onDown();
+  }
+
+  status(): PeerStatus {
+    const { agreement, profile } = this.candidate;
+    const status = this.management.status(agreement);
+    return profile.wepKey ? { ...status, security: 'wep', cipher: 'wep' } : status;
+  }
+
+  #createJoin(context: JoinContext): Join {
+    return new Join(
+      this.#stack,
+      this.candidate,
       this.peer.qos,
       {
+        onProven: () => this.#events.onProven(),
+        onComeback: (delayMs) => this.#events.onComeback(delayMs),
         onJoined: (association) => {
           this.#aid = association.aid;
           this.security.start(association);
@@ -73,11 +153,15 @@ export class Connection {
       },
       context,
     );
-    this.security = new LinkSecurity(
-      stack,
-      candidate,
+  }
+
+  #createSecurity(context: JoinContext): LinkSecurity {
+    return new LinkSecurity(
+      this.#stack,
+      this.candidate,
       this.peer,
       {
+        onProven: () => this.#events.onProven(),
         onAuthorized: () => this.#open(),
         onFailed: ({ cause, message, reason }) => this.close(cause, message, reason),
       },
@@ -85,108 +169,27 @@ export class Connection {
     );
   }
 
-  get closed(): boolean {
-    return this.#closed;
+  #onFarewell(reason: number): void {
+    const sentAway = `the access point sent us away: ${explainReason(reason)}`;
+    const diagnosis = this.security.diagnose(reason);
+    if (diagnosis) this.close(diagnosis.cause, `${diagnosis.message} (reason ${reason})`);
+    else this.close('disconnected', sentAway);
   }
 
-  start(): void {
-    this.#tuneIn()
-      .then(() => this.#join.start())
-      .catch((error: unknown) => this.#closeOnError(error));
-  }
-
-  onManagement(frame: ManagementFrame): void {
-    if (frame.subtype === Subtype.deauthentication || frame.subtype === Subtype.disassociation) {
-      const reason = parseReason(frame.body) ?? Reason.unspecified;
-      const diagnosis = this.security.diagnose(reason);
-      if (diagnosis) this.close(diagnosis.cause, diagnosis.message);
-      else this.close('disconnected', `the access point sent us away: ${describeReason(reason)}`);
-    } else if (this.#aid === undefined) {
-      this.#join.receive(frame);
-    } else if (frame.subtype === Subtype.action) {
-      this.#management.onAction(frame.body);
-    } else if (frame.subtype === Subtype.beacon) {
-      this.#onBeacon(frame.body);
-    }
-  }
-
-  /** We never sleep. If the access point keeps frames for us, somebody has told it otherwise. */
-  #onBeacon(body: Buffer): void {
-    if (this.#aid === undefined || this.#away) return;
-    if (parseTim(parseBeacon(body)?.elements ?? [])?.aids.includes(this.#aid)) {
+  #onBeacon(frame: ManagementFrame, aid: number): void {
+    const elements = parseBeacon(frame.body)?.elements;
+    if (!elements) return;
+    if (this.peer.authorized) this.#events.onBeacon(frame, elements);
+    // We never sleep. If the access point keeps frames for us, somebody has told it otherwise.
+    if (!this.presence.paused && parseTim(elements)?.aids.includes(aid)) {
       void this.#stack.transmitter.sendNull(this.peer, { provoked: true });
     }
   }
 
-  /** It is a forgery, or the access point has restarted and lost our keys. An SA Query tells. */
-  onUnprotectedFarewell(body: Buffer): void {
-    const reason = parseReason(body);
-    // Off the channel, the answer could not reach us.
-    if (this.#away) return;
-    if (reason !== Reason.notAuthenticated && reason !== Reason.notAssociated) return;
-    this.#management.query(() =>
-      this.close('disconnected', 'the access point no longer holds our keys'),
-    );
-  }
-
-  /** Leaves the channel for `work`. The access point takes us for asleep, and keeps our frames. */
-  async away<T>(work: () => Promise<T>): Promise<T> {
-    const { transmitter } = this.#stack;
-    this.#away = true;
-    this.#monitor.stop();
-    this.#management.endQuery();
-    transmitter.hold(this.peer, true);
-    await transmitter.sendNull(this.peer, { flags: Flag.powerSave });
-    try {
-      return await work();
-    } finally {
-      if (!this.#closed) await this.#comeBack();
-    }
-  }
-
-  /** With a `reason`, the access point is told. */
-  close(code: string, message: string, reason?: number): void {
-    if (this.#closed) return;
-    this.#closed = true;
-    this.#join.close();
-    this.#monitor.stop();
-    this.security.close();
-    const { vap } = this.#stack;
-    const told = this.#aid === undefined ? undefined : reason;
-    const closing = this.#management.close(told, (update) => vap.deleteAllKeys(update));
-    this.#stack.background(closing.finally(() => this.#finish(new WavekeyError(code, message))));
-    this.#settle();
-    this.#events.onDown();
-  }
-
-  status(): PeerStatus {
-    const { agreement, profile } = this.candidate;
-    const status = this.#management.status(agreement);
-    return profile.wepKey ? { ...status, security: 'wep', cipher: 'wep' } : status;
-  }
-
-  #tuneIn(): Promise<void> {
-    return this.#stack.tune(this.candidate.bss.channel, this.peer.bssid);
-  }
-
-  async #comeBack(): Promise<void> {
-    const { transmitter } = this.#stack;
-    await this.#tuneIn().catch((error: unknown) => this.#closeOnError(error));
-    if (this.#closed) return;
-    this.#away = false;
-    void transmitter.sendNull(this.peer);
-    transmitter.hold(this.peer, false);
-    this.#monitor.start();
-  }
-
-  #closeOnError(error: unknown): void {
-    this.close(error instanceof WavekeyError ? error.code : 'internal-error', messageOf(error));
-  }
-
   #open(): void {
+    if (this.#closed) return;
     this.peer.authorized = true;
     this.upAt = this.#stack.clock.now();
-    this.#monitor.start();
     this.#settle();
     this.#events.onUp();
   }

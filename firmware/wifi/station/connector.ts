@@ -1,19 +1,24 @@
 /** Keeps a station on the best network that it knows: scan, join, and try again with back-off. */
 import { messageOf, WavekeyError } from '../../../base/errors.ts';
 import { inTurn } from '../../../base/in-turn.ts';
-import type { MacAddress } from '../../../wire/mac.ts';
 import { Reason } from '../../../wire/codes.ts';
+import type { MacAddress } from '../../../wire/mac.ts';
 import type { NetworkOptions } from '../options.ts';
 import type { Stack } from '../stack.ts';
-import { type Candidate, findCandidates, quoteSsid } from './candidates.ts';
-import { Connection } from './connection.ts';
+import type { Bss } from './bss.ts';
+import { type Candidate, findCandidates, quoteSsid, usesTkip } from './candidates.ts';
+import { Link } from './link.ts';
 import type { Networks } from './networks.ts';
-import { type Bss, Scanner } from './scanner.ts';
+import { Reputation } from './reputation.ts';
+import { mustListenFirst, Scanner } from './scanner.ts';
+import type { Surroundings } from './surroundings.ts';
+import type { Sweep } from './sweep.ts';
 
 const FIRST_BACK_OFF_MS = 500;
 const MAX_BACK_OFF_MS = 30_000;
 /** A link that dies sooner than this counts as a failed try. */
 const STABLE_AFTER_MS = 5000;
+const RECONFIGURED = ['reconfigured', 'its network was changed or removed'] as const;
 
 interface ConnectorOptions {
   /** The connector closes them when it stops. */
@@ -25,33 +30,33 @@ interface ConnectorOptions {
   readonly onRoundFailed: (error: WavekeyError) => void;
 }
 
-const usesTkip = ({ agreement }: Candidate): boolean =>
-  agreement?.pairwiseCipher === 'tkip' || agreement?.groupCipher === 'tkip';
-
 export class Connector {
   readonly scanner: Scanner;
   state: 'scanning' | 'joining' | 'waiting' | 'up' = 'waiting';
-  readonly #stack: Stack;
+  readonly #around: Surroundings;
   readonly #options: ConnectorOptions;
   readonly #abort = new AbortController();
-  #connection: Connection | undefined;
+  #link: Link | undefined;
   #loop: Promise<void> | undefined;
-  /** The radio is on one channel at a time, so scans and joins take turns. */
-  readonly #inTurn = inTurn();
   /** How often each access point of the last scan has failed us. */
   #failuresAt = new Map<MacAddress, number>();
   #survey: Promise<Bss[]> | undefined;
   #wake: (() => void) | undefined;
   #failures = 0;
+  /** Counts the lists of networks, so that a round can tell that its own is out of date. */
+  #edition = 0;
 
   constructor(stack: Stack, options: ConnectorOptions) {
-    this.#stack = stack;
+    const { networks, channels, tkipIsOff } = options;
+    const scanner = new Scanner(stack, networks);
+    const reputation = new Reputation(stack.clock);
+    this.#around = { stack, networks, channels, tkipIsOff, scanner, reputation, inTurn: inTurn() };
     this.#options = options;
-    this.scanner = new Scanner(stack, options.networks);
+    this.scanner = scanner;
   }
 
-  get connection(): Connection | undefined {
-    return this.#connection?.closed ? undefined : this.#connection;
+  get link(): Link | undefined {
+    return this.#link?.connection.closed ? undefined : this.#link;
   }
 
   start(): void {
@@ -60,18 +65,21 @@ export class Connector {
 
   async stop(): Promise<void> {
     this.#abort.abort(new WavekeyError('stopped', 'the station was stopped'));
-    this.connection?.close('stopped', 'the station was stopped', Reason.leaving);
+    this.link?.close('stopped', 'the station was stopped', Reason.leaving);
     this.#wake?.();
     await this.#loop;
-    await this.#survey?.catch(() => undefined);
-    this.#options.networks.close();
+    // A scan or a roam may still have the radio.
+    await this.#around.inTurn(() => Promise.resolve());
+    this.#around.networks.close();
   }
 
   setNetworks(networks: readonly NetworkOptions[]): void {
-    this.#options.networks.replace(networks, (removed) => {
-      if (this.connection?.candidate.profile !== removed) return;
-      this.connection.close('reconfigured', 'its network was changed or removed', Reason.leaving);
+    this.#around.networks.replace(networks, (removed) => {
+      const { link } = this;
+      if (link?.connection.candidate.profile === removed)
+        link.close(...RECONFIGURED, Reason.leaving);
     });
+    this.#edition++;
     this.retryNow();
   }
 
@@ -83,9 +91,10 @@ export class Connector {
 
   /** A scan for the user. Callers that overlap share one. */
   survey(): Promise<Bss[]> {
-    this.#survey ??= this.#inTurn(
-      () => this.connection?.away(() => this.#sweep()) ?? this.#sweep(),
-    ).finally(() => (this.#survey = undefined));
+    this.#survey ??= this.#around
+      .inTurn(() => this.link?.connection.presence.away(() => this.#sweep()) ?? this.#sweep())
+      .then(({ heard }) => heard)
+      .finally(() => (this.#survey = undefined));
     return this.#survey;
   }
 
@@ -95,39 +104,47 @@ export class Connector {
 
   async #run(): Promise<void> {
     while (!this.#stopped) {
-      if (this.#options.networks.profiles.length === 0) {
+      if (this.#around.networks.profiles.length === 0) {
         await new Promise<void>((resolve) => (this.#wake = resolve));
-        continue;
+      } else {
+        this.#failures = (await this.#round()) ? 0 : this.#failures + 1;
+        await this.#backOff();
       }
-      try {
-        const connection = await this.#inTurn(() => this.#joinBest());
-        const { message } = await connection.ended;
-        const level = this.#abort.signal.aborted ? 'info' : 'warning';
-        this.#stack.notice('link-down', level, `link down: ${message}`, connection.peer.address);
-        const stable = this.#stack.clock.now() - connection.upAt! >= STABLE_AFTER_MS;
-        this.#failures = stable ? 0 : this.#failures + 1;
-      } catch (error) {
-        if (this.#abort.signal.aborted) return;
-        const failure =
-          error instanceof WavekeyError
-            ? error
-            : new WavekeyError('internal-error', messageOf(error));
-        this.#failures++;
-        this.#stack.notice('join-failed', 'warning', failure.message);
-        this.#options.onRoundFailed(failure);
-      }
-      await this.#backOff();
+    }
+  }
+
+  /** One scan, and the link that comes of it. Tells whether the next may follow at once. */
+  async #round(): Promise<boolean> {
+    const { stack, inTurn } = this.#around;
+    const edition = this.#edition;
+    try {
+      const link = await inTurn(() => this.#joinBest());
+      const { code, message } = await link.ended;
+      const ourChoice = this.#stopped || code === RECONFIGURED[0];
+      const { address } = link.connection.peer;
+      stack.notice('link-down', ourChoice ? 'info' : 'warning', `link down: ${message}`, address);
+      return ourChoice || stack.clock.now() - link.upAt! >= STABLE_AFTER_MS;
+    } catch (error) {
+      if (this.#stopped || edition !== this.#edition) return true;
+      const failure =
+        error instanceof WavekeyError
+          ? error
+          : new WavekeyError('internal-error', messageOf(error));
+      stack.notice('join-failed', 'warning', failure.message);
+      this.#options.onRoundFailed(failure);
+      return false;
     }
   }
 
   #backOff(): Promise<void> {
+    const { clock, random } = this.#around.stack;
     this.state = 'waiting';
     if (this.#failures === 0 || this.#stopped) return Promise.resolve();
     const delay = Math.min(FIRST_BACK_OFF_MS * 2 ** (this.#failures - 1), MAX_BACK_OFF_MS);
     // Stations that lost one access point together should not all come back together.
-    const jitter = 1 - this.#stack.random(1)[0]! / 1024;
+    const jitter = 1 - random(1)[0]! / 1024;
     return new Promise((resolve) => {
-      const timer = this.#stack.clock.after(delay * jitter, resolve);
+      const timer = clock.after(delay * jitter, resolve);
       this.#wake = () => {
         timer.cancel();
         resolve();
@@ -135,64 +152,57 @@ export class Connector {
     });
   }
 
-  async #joinBest(): Promise<Connection> {
-    const { networks, channels, tkipIsOff } = this.#options;
+  async #joinBest(): Promise<Link> {
     this.state = 'scanning';
     const failures: WavekeyError[] = [];
-    const heard = await this.#sweep();
+    const sweep = await this.#sweep();
     const failuresAt = ({ bssid }: Bss): number => this.#failuresAt.get(bssid) ?? 0;
-    this.#failuresAt = new Map(heard.map((bss) => [bss.bssid, failuresAt(bss)]));
+    this.#failuresAt = new Map(sweep.heard.map((bss) => [bss.bssid, failuresAt(bss)]));
     // Strong access points that turn us away must not hide a weaker one that would not.
-    const ranked = heard.toSorted((a, b) => failuresAt(a) - failuresAt(b));
-    for (const candidate of findCandidates(networks, ranked, channels)) {
+    const compare = (a: Bss, b: Bss): number =>
+      failuresAt(a) - failuresAt(b) || this.#around.reputation.compare(a, b);
+    for (const candidate of findCandidates(this.#around, sweep, compare)) {
       this.#abort.signal.throwIfAborted();
-      let cause = new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
-      if (!networks.profiles.includes(candidate.profile)) {
-        cause = new WavekeyError('reconfigured', 'its network was changed or removed');
-      } else if (!usesTkip(candidate) || !tkipIsOff()) {
-        const connection = this.#connect(candidate);
-        await connection.settled;
-        if (connection.upAt !== undefined) {
+      let cause = this.#ruleOut(candidate);
+      if (!cause) {
+        const link = this.#join(candidate);
+        await link.settled;
+        if (link.upAt !== undefined) {
           this.#failuresAt.clear();
-          return connection;
+          return link;
         }
         this.#failuresAt.set(candidate.bss.bssid, failuresAt(candidate.bss) + 1);
-        cause = await connection.ended;
+        cause = await link.ended;
       }
-      const message = `cannot join ${quoteSsid(candidate.bss.ssid)}: ${cause.message}`;
-      failures.push(new WavekeyError(cause.code, message));
+      failures.push(this.#explain(candidate, cause));
     }
     throw failures[0]!;
   }
 
-  #connect(candidate: Candidate): Connection {
-    const { bss } = candidate;
-    const connection = new Connection(
-      this.#stack,
-      candidate,
-      { memory: this.#options.networks.memory },
-      {
-        onUp: () => {
-          const { security, cipher } = connection.status();
-          const how = cipher && cipher !== security ? `${security}, ${cipher}` : security;
-          const message = `joined ${quoteSsid(bss.ssid)} at ${bss.bssid} on channel ${bss.channel} (${how})`;
-          this.state = 'up';
-          this.#stack.notice('link-up', 'info', message, bss.bssid);
-          this.#options.onCarrier(!connection.closed);
-        },
-        onDown: () => {
-          this.state = 'waiting';
-          this.#options.onCarrier(false);
-        },
-      },
-    );
-    this.state = 'joining';
-    this.#connection = connection;
-    connection.start();
-    return connection;
+  #ruleOut(candidate: Candidate): WavekeyError | undefined {
+    const { networks, tkipIsOff } = this.#around;
+    if (!networks.profiles.includes(candidate.profile)) return new WavekeyError(...RECONFIGURED);
+    if (!usesTkip(candidate) || !tkipIsOff()) return undefined;
+    return new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
   }
 
-  #sweep(): Promise<Bss[]> {
-    return this.scanner.sweep(this.#options.channels, this.#abort.signal);
+  #explain({ bss, profile }: Candidate, { code, message }: WavekeyError): WavekeyError {
+    // Without a country, a Linux adapter tunes to these channels but does not send.
+    const mute = code === 'timeout' && mustListenFirst(bss.channel) && !this.#around.stack.country;
+    const advice = mute ? `, and set \`country\`, which channel ${bss.channel} may need` : '';
+    return new WavekeyError(code, `cannot join ${quoteSsid(profile.ssid)}: ${message}${advice}`);
+  }
+
+  #join(candidate: Candidate): Link {
+    this.state = 'joining';
+    this.#link = new Link(this.#around, candidate, (up) => {
+      this.state = up ? 'up' : 'waiting';
+      this.#options.onCarrier(up);
+    });
+    return this.#link;
+  }
+
+  #sweep(): Promise<Sweep> {
+    return this.scanner.sweep(this.#around.channels, this.#abort.signal);
   }
 }

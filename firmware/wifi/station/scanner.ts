@@ -1,130 +1,126 @@
-/** Listens on each channel in turn, and keeps a table of the networks heard. */
+/** Visits channels, probes where it may, and gathers the networks heard. */
 import { sleep } from '../../../base/clock.ts';
 import { WavekeyError } from '../../../base/errors.ts';
-import { buildRates, hasWmm, readChannel, readSsid } from '../../../wire/bss-elements.ts';
 import { buildElement, ElementId } from '../../../wire/elements.ts';
-import { address3, Subtype } from '../../../wire/header.ts';
-import { BROADCAST, isGroupAddress, type MacAddress } from '../../../wire/mac.ts';
-import { Capability, parseBeacon } from '../../../wire/management.ts';
-import { formatSsid } from '../../../wire/ssid.ts';
-import { describeOffer, type Offer, readOffer } from '../../rsn/offer.ts';
+import { Subtype } from '../../../wire/header.ts';
+import { BROADCAST, type MacAddress } from '../../../wire/mac.ts';
+import { ownAbilities, requestElements } from '../abilities.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
-import type { ScanResult } from '../status.ts';
+import { ANY_SSID, type Bss, readBss } from './bss.ts';
 import type { Networks } from './networks.ts';
+import { Sweep } from './sweep.ts';
 
-const MAX_NETWORKS = 256;
 /** A little over the usual beacon interval. */
-const DWELL_MS = 120;
-/** Above it, rules differ by country: we stay silent until we have heard an access point. */
+export const BEACON_WAIT_MS = 120;
 const LAST_WORLDWIDE_CHANNEL = 11;
-const ANY_SSID = Buffer.alloc(0);
 
-export interface Bss {
-  readonly bssid: MacAddress;
-  /** Empty while it is hidden. */
-  readonly ssid: Buffer;
-  readonly channel: number;
-  readonly signalDbm: number | undefined;
-  readonly beaconIntervalMs: number;
-  readonly wmm: boolean;
-  readonly offer: Offer;
+/** Where rules differ by country, we stay silent until we have heard an access point. */
+export const mustListenFirst = (channel: number): boolean => channel > LAST_WORLDWIDE_CHANNEL;
+
+export interface Visit {
+  /** To probe for. */
+  readonly ssids: readonly Buffer[];
+  /** How long to wait for a first beacon, on a channel that needs one. */
+  readonly listenMs: number;
+  /** How long to wait for answers. */
+  readonly dwellMs: number;
 }
 
-export function describeBss({ bssid, ssid, channel, signalDbm, offer }: Bss): ScanResult {
-  const ssidHex = ssid.toString('hex');
-  return { bssid, ssid: formatSsid(ssid), ssidHex, channel, signalDbm, ...describeOffer(offer) };
+/** Resolves when the frame has left. */
+export async function sendProbe(
+  stack: Stack,
+  to: MacAddress,
+  ssid: Buffer,
+  channel: number,
+): Promise<void> {
+  const { ht } = ownAbilities(stack.radio.info, channel);
+  const elements = requestElements({ ht, qos: false }, channel);
+  const body = Buffer.concat([buildElement(ElementId.ssid, ssid), ...elements]);
+  await stack.transmitter.sendManagement({ subtype: Subtype.probeRequest, to, bssid: to, body });
 }
 
-export function sendProbe(stack: Stack, to: MacAddress, ssid: Buffer, channel: number): void {
-  const { rates, extendedRates } = buildRates(channel);
-  const body = Buffer.concat([buildElement(ElementId.ssid, ssid), rates, extendedRates]);
-  void stack.transmitter.sendManagement({ subtype: Subtype.probeRequest, to, bssid: to, body });
-}
-
-function readBss(frame: ManagementFrame): Bss | undefined {
-  const beacon = parseBeacon(frame.body);
-  const name = beacon && readSsid(beacon.elements);
-  if (!name || !(beacon.capabilities & Capability.ess)) return undefined;
-  if (frame.from !== address3(frame.bytes) || isGroupAddress(frame.from)) return undefined;
-  return {
-    bssid: frame.from,
-    // Some access points hide their name behind as many zeros.
-    ssid: name.some((byte) => byte !== 0) ? Buffer.from(name) : ANY_SSID,
-    // A strong signal is heard on the channels beside its own.
-    channel: readChannel(beacon.elements) ?? frame.channel,
-    signalDbm: frame.signalDbm,
-    beaconIntervalMs: beacon.intervalTu * 1.024,
-    wmm: hasWmm(beacon.elements),
-    offer: readOffer(beacon.capabilities, beacon.elements),
-  };
+/** False if the radio has this channel, but not in this country. */
+export async function tryToTune(
+  stack: Stack,
+  channel: number,
+  bssid?: MacAddress,
+): Promise<boolean> {
+  try {
+    await stack.tune(channel, bssid);
+    return true;
+  } catch (error) {
+    if (error instanceof WavekeyError && error.code === 'unsupported') return false;
+    throw error;
+  }
 }
 
 export class Scanner {
   readonly #stack: Stack;
   readonly #networks: Networks;
-  #found: Map<MacAddress, Bss> | undefined;
-  readonly #inUse = new Set<number>();
+  readonly #open = new Set<Sweep>();
+  readonly #everUsed = new Set<number>();
 
   constructor(stack: Stack, networks: Networks) {
     this.#stack = stack;
     this.#networks = networks;
   }
 
-  /** The networks on `channels`, strongest first. One sweep at a time. */
-  async sweep(channels: readonly number[], signal: AbortSignal): Promise<Bss[]> {
-    const found = (this.#found = new Map<MacAddress, Bss>());
-    this.#inUse.clear();
-    try {
+  /** Every network on `channels`. */
+  sweep(channels: readonly number[], signal: AbortSignal): Promise<Sweep> {
+    // Probing by name tells everyone nearby which networks we know, so only hidden ones get it.
+    const hidden = this.#networks.profiles.filter((profile) => profile.hidden);
+    const ssids = [ANY_SSID, ...hidden.map(({ ssid }) => ssid)];
+    const visit = { ssids, listenMs: BEACON_WAIT_MS, dwellMs: BEACON_WAIT_MS };
+    return this.gather(async (sweep) => {
       for (const channel of channels) {
         signal.throwIfAborted();
-        await this.#visit(channel);
+        await this.visit(sweep, channel, visit);
       }
-    } finally {
-      this.#found = undefined;
+    });
+  }
+
+  /** All that is heard while `work` runs. */
+  async gather(work: (sweep: Sweep) => Promise<void>): Promise<Sweep> {
+    const sweep = new Sweep((bss) => this.#isWanted(bss));
+    this.#open.add(sweep);
+    await work(sweep).finally(() => this.#open.delete(sweep));
+    return sweep;
+  }
+
+  async visit(sweep: Sweep, channel: number, visit: Visit): Promise<void> {
+    if (!(await tryToTune(this.#stack, channel))) {
+      sweep.forbidden.add(channel);
+      return;
     }
-    return [...found.values()].sort((a, b) => (b.signalDbm ?? -128) - (a.signalDbm ?? -128));
+    if (mustListenFirst(channel)) {
+      await sleep(this.#stack.clock, visit.listenMs);
+      if (!sweep.inUse.has(channel)) return;
+    }
+    await this.probe(channel, visit);
+  }
+
+  /** On the channel that the radio is tuned to. */
+  async probe(channel: number, { ssids, dwellMs }: Visit): Promise<void> {
+    await Promise.all(ssids.map((ssid) => sendProbe(this.#stack, BROADCAST, ssid, channel)));
+    await sleep(this.#stack.clock, dwellMs);
+  }
+
+  /** Those on which one of our networks was ever heard come first. */
+  likeliestFirst(channels: readonly number[]): number[] {
+    const known = (channel: number): number => Number(this.#everUsed.has(channel));
+    return channels.toSorted((a, b) => known(b) - known(a));
   }
 
   /** Takes beacons and probe responses. */
   hear(frame: ManagementFrame): void {
-    const found = this.#found;
-    const bss = found && readBss(frame);
+    const bss = this.#open.size > 0 && readBss(frame);
     if (!bss) return;
-    this.#inUse.add(bss.channel);
-    const known = found.get(bss.bssid);
-    // A hidden network's beacon must not erase the name that its probe response gave.
-    if (known && bss.ssid.length === 0) return;
-    if (!known && found.size === MAX_NETWORKS) {
-      // A flood of beacons must not push out the networks that we came for.
-      const spare = [...found.values()].find((other) => !this.#isWanted(other));
-      if (!spare || !this.#isWanted(bss)) return;
-      found.delete(spare.bssid);
-    }
-    found.set(bss.bssid, bss);
+    if (this.#isWanted(bss)) this.#everUsed.add(bss.channel);
+    for (const sweep of this.#open) sweep.add(bss);
   }
 
   #isWanted(bss: Bss): boolean {
-    return this.#networks.profiles.some(({ ssid }) => ssid.equals(bss.ssid));
-  }
-
-  async #visit(channel: number): Promise<void> {
-    const stack = this.#stack;
-    try {
-      await stack.tune(channel);
-    } catch (error) {
-      // The radio has this channel, but not in this country.
-      if (error instanceof WavekeyError && error.code === 'unsupported') return;
-      throw error;
-    }
-    if (channel > LAST_WORLDWIDE_CHANNEL) {
-      await sleep(stack.clock, DWELL_MS);
-      if (!this.#inUse.has(channel)) return;
-    }
-    sendProbe(stack, BROADCAST, ANY_SSID, channel);
-    // Probing by name tells everyone nearby which networks we know, so only hidden ones get it.
-    for (const { ssid, hidden } of this.#networks.profiles)
-      if (hidden) sendProbe(stack, BROADCAST, ssid, channel);
-    await sleep(stack.clock, DWELL_MS);
+    return this.#networks.profiles.some(({ ssid }) => ssid.equals(bss.name));
   }
 }

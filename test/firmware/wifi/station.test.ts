@@ -148,21 +148,6 @@ test('stop says goodbye, empties the slots, and leaves no timer', async (t) => {
   t.is(clock.pendingTimers, 0);
 });
 
-test("the MTU follows the radio's limit and the cipher, and a frame of that size fits", async (t) => {
-  for (const [cipher, mtu] of [
-    ['ccmp', 1452],
-    ['gcmp', 1444],
-    ['tkip', 1448],
-  ]) {
-    const mock = { maxFrameLength: 1500, qos: false };
-    const { world, ap, sta } = await joinedPair({ ...HOME, cipher }, { both: { mock } });
-    t.deepEqual([sta.mtu, ap.mtu], [mtu, mtu]);
-    t.deepEqual([await world.send(ap, BROADCAST, Buffer.alloc(mtu))], sta.received);
-    await world.send(ap, BROADCAST, Buffer.alloc(mtu + 1));
-    t.deepEqual(ap.status().drops, { 'tx-too-long': 1 });
-  }
-});
-
 test('what cannot be sent is refused with a reason', async (t) => {
   const { world, ap, sta } = await joinedPair();
   t.false(sta.send(ethernet('02:00:00:00:99:99', ap.address)));

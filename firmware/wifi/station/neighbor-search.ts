@@ -1,0 +1,79 @@
+/** Looks for the other access points of a network while a link to one of them is up. */
+import type { Connection } from './connection.ts';
+import { BEACON_WAIT_MS, mustListenFirst, type Visit } from './scanner.ts';
+import type { Surroundings } from './surroundings.ts';
+import type { Sweep } from './sweep.ts';
+
+const PROBE_WAIT_MS = 40;
+/**
+ * Visits start one and a half usual beacon intervals apart. Two short ones to a channel where we
+ * may only listen then cover a whole interval between them.
+ */
+const VISIT_PERIOD_MS = 153.6;
+const HALF_LISTEN_MS = 60;
+const MIN_HOME_MS = 60;
+
+export class NeighborSearch {
+  readonly #around: Surroundings;
+  readonly #connection: Connection;
+  readonly #ssids: readonly Buffer[];
+
+  constructor(around: Surroundings, connection: Connection) {
+    const { ssid, name } = connection.candidate.bss;
+    this.#around = around;
+    this.#connection = connection;
+    // Our association request has named the network already, and others need not answer.
+    this.#ssids = ssid.equals(name) ? [ssid] : [ssid, name];
+  }
+
+  /** One channel at a time, with traffic in between, until `isDone`. */
+  gently(channels: readonly number[], isDone: (sweep: Sweep) => boolean): Promise<Sweep> {
+    const { scanner, stack, inTurn } = this.#around;
+    const { presence } = this.#connection;
+    const visits = scanner
+      .likeliestFirst(channels)
+      .flatMap((channel) => (mustListenFirst(channel) ? [channel, channel] : [channel]));
+    return scanner.gather(async (sweep) => {
+      let nextAt = -Infinity;
+      for (const channel of visits) {
+        if (sweep.forbidden.has(channel)) continue;
+        if (nextAt > stack.clock.now()) await presence.wait(nextAt - stack.clock.now());
+        if (this.#connection.closed || isDone(sweep)) return;
+        const startedAt = stack.clock.now();
+        await inTurn(() => this.#hop(sweep, channel));
+        nextAt = Math.max(startedAt + VISIT_PERIOD_MS, stack.clock.now() + MIN_HOME_MS);
+        if (isDone(sweep)) return;
+      }
+    });
+  }
+
+  /** In one absence, for a link that has nothing to lose. */
+  quickly(channels: readonly number[], isDone: (sweep: Sweep) => boolean): Promise<Sweep> {
+    const { scanner, inTurn } = this.#around;
+    const visitAll = async (sweep: Sweep): Promise<void> => {
+      for (const channel of scanner.likeliestFirst(channels)) {
+        if (this.#connection.closed || isDone(sweep)) return;
+        await scanner.visit(sweep, channel, this.#visit(BEACON_WAIT_MS));
+      }
+    };
+    return scanner.gather((sweep) =>
+      inTurn(async () => {
+        if (!this.#connection.closed) await this.#connection.presence.away(() => visitAll(sweep));
+      }),
+    );
+  }
+
+  async #hop(sweep: Sweep, channel: number): Promise<void> {
+    const { scanner } = this.#around;
+    const { presence, closed } = this.#connection;
+    const visit = this.#visit(HALF_LISTEN_MS);
+    // Nothing else has the radio now, so a pause is the quiet before a channel switch.
+    if (closed || presence.paused) return;
+    if (channel === presence.channel) await scanner.probe(channel, visit);
+    else await presence.away(() => scanner.visit(sweep, channel, visit));
+  }
+
+  #visit(listenMs: number): Visit {
+    return { ssids: this.#ssids, listenMs, dwellMs: PROBE_WAIT_MS };
+  }
+}
