@@ -4,15 +4,19 @@ import { bestFixedRate, goodput, saturate, timedPair } from '../support/timed-ai
 import { row } from './rows.js';
 
 const [STRONGEST_DBM, WEAKEST_DBM] = [-40, -92];
-const SETTLE_MS = 1000;
-const MEASURE_MS = 2000;
+/** Above this no rate loses a frame, so a short run says all. */
+const LOSSLESS_DBM = -66;
+const SETTLE_MS = 2000;
+const MEASURE_MS = 6000;
 const WALK_METRES_PER_SECOND = 1.4;
+
+const scaled = (ms, dbm) => (dbm > LOSSLESS_DBM ? ms / 10 : ms);
 
 async function standing(signalDbm) {
   const { clock, ap, sta } = await timedPair({ signalDbm });
   const flow = saturate(sta, ap);
-  await clock.advance(SETTLE_MS);
-  return goodput(clock, flow, MEASURE_MS);
+  await clock.advance(scaled(SETTLE_MS, signalDbm));
+  return goodput(clock, flow, scaled(MEASURE_MS, signalDbm));
 }
 
 /** Out to the weakest level and back. The yardstick changes its fixed rate at every dB. */
@@ -41,7 +45,7 @@ export async function measure() {
   const bestAt = new Map();
   const levels = [];
   for (let dbm = STRONGEST_DBM; dbm >= WEAKEST_DBM; dbm--) {
-    bestAt.set(dbm, (await bestFixedRate({ signalDbm: dbm }, MEASURE_MS / 2)).mbits);
+    bestAt.set(dbm, (await bestFixedRate({ signalDbm: dbm }, scaled(MEASURE_MS, dbm) / 3)).mbits);
     const mbits = await standing(dbm);
     levels.push({ dbm, mbits, percent: (100 * mbits) / bestAt.get(dbm) });
   }

@@ -1,4 +1,5 @@
 /** Saturated links on timed air, with rate control and at fixed rates. */
+import { TRIES } from '../../firmware/wifi/rates/ladder.ts';
 import { Air } from '../../hal/mock/air.ts';
 import { MockRadio } from '../../hal/mock/mock-radio.ts';
 import {
@@ -80,7 +81,7 @@ export async function fixedRateGoodput(airOptions, rate, durationMs) {
   const send = () => {
     const bytes = buildFrame(header, Buffer.alloc(BODY_LENGTH));
     setSequence(bytes, sent++ & 0xfff);
-    from.transmit({ bytes, rate, tries: 7 }, send);
+    from.transmit({ bytes, rate, tries: TRIES }, send);
   };
   to.on('frame', ({ bytes }) => {
     if (sequenceNumber(bytes) !== last) arrived++;

@@ -1,8 +1,8 @@
 /** The rates worth using with a peer, from the sturdiest to the fastest, and what each costs. */
-import { ALL_RATES, mbitsOf, type Rate, tryTimeUs } from '../../../wire/rates.ts';
+import { ALL_RATES, isDsssRate, mbitsOf, type Rate, tryTimeUs } from '../../../wire/rates.ts';
 
-/** How often a frame goes on the air at one rate: dot11ShortRetryLimit's default. */
-export const TRIES = 7;
+/** For data at one rate. Even where half of the tries fail, one frame in a thousand is lost. */
+export const TRIES = 10;
 /** Rates are compared for a frame of this length. */
 const FULL_LENGTH = 1500;
 
@@ -19,13 +19,13 @@ const NEEDED_DBM = [
 
 export const neededDbm = (rate: Rate): number => NEEDED_DBM[ALL_RATES.indexOf(rate)]!;
 
-/** Leaves out each rate that another beats without needing more signal. */
+/** Leaves out 11 Mbit/s if there is a faster rate that needs no more signal. */
 export function ladderOf(rates: readonly Rate[]): Rate[] {
   const known = ALL_RATES.filter((rate) => rates.includes(rate));
-  const beats = (other: Rate, rate: Rate): boolean =>
-    mbitsOf(other) > mbitsOf(rate) && neededDbm(other) <= neededDbm(rate);
+  const isBeaten = (rate: Rate): boolean =>
+    known.some((other) => mbitsOf(other) > mbitsOf(rate) && neededDbm(other) <= neededDbm(rate));
   return known
-    .filter((rate) => !known.some((other) => beats(other, rate)))
+    .filter((rate) => !(isDsssRate(rate) && isBeaten(rate)))
     .sort((a, b) => mbitsOf(a) - mbitsOf(b));
 }
 

@@ -14,10 +14,12 @@ import {
 import { ALL_RATES, isDsssRate, mbitsOf, type Rate } from '../../../wire/rates.ts';
 import type { Outgoing } from '../datapath/outgoing.ts';
 import type { Peer } from '../datapath/peer.ts';
-import { neededDbm, TRIES } from './ladder.ts';
+import { neededDbm } from './ladder.ts';
 import { type Attempt, RateControl, steady } from './rate-control.ts';
 
 const LAST_2GHZ_CHANNEL = 14;
+/** The default of dot11ShortRetryLimit. */
+const BASIC_TRIES = 7;
 /** Whoever scans has soon left the channel, and anyone can ask under a false address. */
 const PROBE_RESPONSE_TRIES = 3;
 /** Each sample empties the radio's queue once, so all peers together take no more than this. */
@@ -75,7 +77,7 @@ export class RateChooser {
       sturdiest(this.#usable(peer?.basicRates ?? [])) ??
       sturdiest(this.#usable(peer?.rates.length ? peer.rates : ALL_RATES));
     const answersProbe = isManagement(frame) && subtype(frame) === Subtype.probeResponse;
-    const tries = answersProbe ? PROBE_RESPONSE_TRIES : TRIES;
+    const tries = answersProbe ? PROBE_RESPONSE_TRIES : BASIC_TRIES;
     return rate === undefined ? undefined : { attempt: steady(rate, tries) };
   }
 

@@ -2,7 +2,7 @@
  * Chooses the rate of one peer's data as Minstrel does: it measures how often a try succeeds at
  * each rate, uses the one that delivers the most, and now and then samples the others.
  *
- * A radio makes all of a frame's tries at one rate and does not count them, so a frame with seven
+ * A radio makes all of a frame's tries at one rate and does not count them, so a frame with many
  * tries that arrives says nearly nothing. The measurements come from samples with a single try.
  */
 import { mbitsOf, type Rate } from '../../../wire/rates.ts';
@@ -12,8 +12,10 @@ import { RateTable } from './rate-table.ts';
 /** Both must pass between two samples, times the calm. */
 const SAMPLE_GAP = { ms: 25, frames: 8 };
 /** The calm grows by one with each sample that surprises nobody. */
-const MAX_CALM = { usual: 4, strongSignal: 16 };
-const HALF_LIFE_MS = 2000;
+const MAX_CALM = { usual: 5, strongSignal: 16 };
+const HALF_LIFE_MS = 3000;
+/** The first rate counts on this much of what real receivers have over the standard. */
+const HEADROOM_DB = 4;
 const SIGNAL_SMOOTHING_MS = 300;
 /** About the step from one rate to the next. */
 const SIGNAL_STEP_DB = 3;
@@ -55,7 +57,7 @@ export class RateControl {
   #link: 'working' | 'failing' | 'silent' = 'working';
   #signal: { dbm: number; at: number; actedOnDbm: number } | undefined;
   #calm = 1;
-  #samples = 0;
+  #rivalsTurn = true;
   #sampledAt: number;
   #framesSinceSample = 0;
   /** The longest of the recent frames. A much shorter one would make a rate look too good. */
@@ -92,7 +94,7 @@ export class RateControl {
 
   /** What to try for a frame whose attempt has been reported as failed, if anything. */
   next(failed: Attempt): Attempt | undefined {
-    if (failed.tries === 1) return { ...this.usual, doubtful: true };
+    if (failed.tries === 1) return this.usual;
     if (failed.rate === this.#table.lowest || this.#link === 'silent') return undefined;
     const fallbacks = failed.fallbacks + 1;
     const rate = fallbacks < MAX_FALLBACKS ? this.rate : this.#table.lowest;
@@ -104,6 +106,8 @@ export class RateControl {
     if (acknowledged) this.#link = 'working';
     if (tries === 1) {
       const expected = acknowledged === mbitsOf(rate) <= mbitsOf(table.rate);
+      // Whatever surprised is sampled again.
+      this.#rivalsTurn = expected === (rate === table.rate);
       table.note(rate, acknowledged);
       this.#calm = expected ? Math.min(this.#calm + 1, this.#maxCalm()) : 1;
     } else if (!acknowledged && mbitsOf(rate) <= mbitsOf(table.rate)) {
@@ -118,8 +122,8 @@ export class RateControl {
     this.#table.fade(0.5 ** ((now - this.#sampledAt) / HALF_LIFE_MS));
     this.#sampledAt = now;
     this.#framesSinceSample = 0;
-    const rates = [this.rate, ...this.#table.rivals()];
-    return { rate: rates[++this.#samples % rates.length]!, tries: 1, doubtful: true, fallbacks: 0 };
+    const rival = this.#rivalsTurn ? this.#table.rival() : undefined;
+    return { rate: rival ?? this.rate, tries: 1, doubtful: true, fallbacks: 0 };
   }
 
   /**
@@ -133,7 +137,7 @@ export class RateControl {
     const signal = this.#signal;
     if (!signal) {
       this.#signal = { dbm: signalDbm, at: lastHeardAt, actedOnDbm: signalDbm };
-      table.moveTo(table.rateFor(signalDbm));
+      table.moveTo(table.rateFor(signalDbm + HEADROOM_DB));
       this.#calm = this.#hasSignalToSpare() ? MAX_CALM.strongSignal : 1;
       return;
     }
@@ -144,10 +148,10 @@ export class RateControl {
     if (Math.abs(changeDb) < SIGNAL_STEP_DB) return;
     signal.actedOnDbm = signal.dbm;
     if (this.#hasSignalToSpare()) return;
-    // One step is left to the samples.
-    const shifted = neededDbm(table.rate) + changeDb - Math.sign(changeDb) * SIGNAL_STEP_DB;
-    const small = Math.abs(changeDb) < 2 * SIGNAL_STEP_DB;
-    this.#jumpTo(table.rateFor(Math.max(signal.dbm, small ? neededDbm(table.rate) : shifted)));
+    // The first step is left to the samples.
+    const beyondDb = Math.sign(changeDb) * (Math.abs(changeDb) - SIGNAL_STEP_DB);
+    const isLeap = Math.abs(beyondDb) >= SIGNAL_STEP_DB;
+    this.#jumpTo(isLeap ? table.rateFor(neededDbm(table.rate) + beyondDb) : table.rate);
   }
 
   #jumpTo(rate: Rate): void {

@@ -3,12 +3,16 @@ import type { Rate } from '../../../wire/rates.ts';
 import { costUs, neededDbm } from './ladder.ts';
 
 /** What one rung remembers: about so many tries. */
-const MEMORY_TRIES = 32;
+const MEMORY_TRIES = 64;
 /** How many tries it takes to outweigh a guess. */
-const GUESS_WEIGHT = 2;
-/** A rung is worth a sample if it would be the best after so many successes. */
-const HOPEFUL_TRIES = 6;
+const GUESS_WEIGHT = 3;
 const UNTRIED_CHANCE = 0.95;
+/** Until it is measured, a faster rate is taken to succeed less often, and a slower to fail less. */
+const GUESSED_SHARE = 0.6;
+/** A rung is worth a sample if it would be the best after so many more successes. */
+const HOPEFUL_TRIES = 8;
+/** How many rungs up and down count as near: an MCS and an OFDM rate often lie side by side. */
+const REACH = 2;
 
 interface Rung {
   readonly rate: Rate;
@@ -21,14 +25,15 @@ const blend = ({ tries, successes }: Rung, guess: number, weight: number): numbe
 
 export class RateTable {
   readonly #rungs: Rung[];
-  #current = 0;
+  #current: Rung;
 
   constructor(ladder: readonly Rate[]) {
     this.#rungs = ladder.map((rate) => ({ rate, tries: 0, successes: 0 }));
+    this.#current = this.#rungs[0]!;
   }
 
   get rate(): Rate {
-    return this.#rungs[this.#current]!.rate;
+    return this.#current.rate;
   }
 
   get lowest(): Rate {
@@ -45,24 +50,23 @@ export class RateTable {
   }
 
   moveTo(rate: Rate): void {
-    this.#current = this.#indexOf(rate);
+    this.#current = this.#rungOf(rate);
   }
 
-  /** Notes one try, and moves to a neighbouring rate if that now promises more. */
+  /** Notes one try, and moves to a rate nearby if that now promises more. */
   note(rate: Rate, succeeded: boolean): void {
-    const rung = this.#rungs[this.#indexOf(rate)]!;
+    const noted = this.#rungOf(rate);
     const kept = 1 - 1 / MEMORY_TRIES;
-    rung.tries = rung.tries * kept + 1;
-    rung.successes = rung.successes * kept + Number(succeeded);
+    noted.tries = noted.tries * kept + 1;
+    noted.successes = noted.successes * kept + Number(succeeded);
 
-    // Until it is measured, a faster rate is taken to fail, and a slower one to do a little better.
     const chance = this.#chance();
-    const [below, above] = this.#neighbours();
-    const beats = (other: Rung | undefined, guess: number): boolean =>
-      other !== undefined &&
-      costUs(other.rate, blend(other, guess, GUESS_WEIGHT)) < costUs(this.rate, chance);
-    if (beats(below, (1 + chance) / 2)) this.#current--;
-    else if (beats(above, chance / 2)) this.#current++;
+    let least = costUs(this.rate, chance);
+    for (const { rung, faster } of this.#nearby()) {
+      const guess = faster ? GUESSED_SHARE * chance : 1 - GUESSED_SHARE * (1 - chance);
+      const cost = costUs(rung.rate, blend(rung, guess, GUESS_WEIGHT));
+      if (cost < least) [least, this.#current] = [cost, rung];
+    }
   }
 
   /** Lets what was measured count for only this share. */
@@ -73,23 +77,29 @@ export class RateTable {
     }
   }
 
-  /** The neighbouring rates that might turn out better than the one in use. */
-  rivals(): Rate[] {
-    const cost = costUs(this.rate, this.#chance());
-    return this.#neighbours().flatMap((rung) =>
-      rung && costUs(rung.rate, blend(rung, 1, HOPEFUL_TRIES)) < cost ? [rung.rate] : [],
-    );
+  /** The rate nearby with the best hope of beating the one in use, if one has any. */
+  rival(): Rate | undefined {
+    let least = costUs(this.rate, this.#chance());
+    let rival: Rate | undefined;
+    for (const { rung } of this.#nearby()) {
+      const cost = costUs(rung.rate, blend(rung, 1, HOPEFUL_TRIES));
+      if (cost < least) [least, rival] = [cost, rung.rate];
+    }
+    return rival;
   }
 
   #chance(): number {
-    return blend(this.#rungs[this.#current]!, UNTRIED_CHANCE, GUESS_WEIGHT);
+    return blend(this.#current, UNTRIED_CHANCE, GUESS_WEIGHT);
   }
 
-  #neighbours(): (Rung | undefined)[] {
-    return [this.#rungs[this.#current - 1], this.#rungs[this.#current + 1]];
+  #nearby(): { rung: Rung; faster: boolean }[] {
+    const at = this.#rungs.indexOf(this.#current);
+    return this.#rungs.flatMap((rung, index) =>
+      index !== at && Math.abs(index - at) <= REACH ? [{ rung, faster: index > at }] : [],
+    );
   }
 
-  #indexOf(rate: Rate): number {
-    return this.#rungs.findIndex((rung) => rung.rate === rate);
+  #rungOf(rate: Rate): Rung {
+    return this.#rungs.find((rung) => rung.rate === rate)!;
   }
 }
