@@ -5,6 +5,7 @@ import { type Settings, effectiveSettings } from '../config/effective.ts';
 import { loadConfig } from '../config/load.ts';
 import { snakeCase } from '../config/names.ts';
 import { socketPaths } from '../daemon/socket-path.ts';
+import { statePath } from '../daemon/state-file.ts';
 import { configOption } from './config-option.ts';
 import { formatTable } from './table.ts';
 import { examples } from './usage.ts';
@@ -36,7 +37,7 @@ function formatSecrets(sources: readonly SecretSource[]): string[] {
 function run(file: string | undefined, options: Options): void {
   const config = loadConfig(file ?? options.config, { secrets: options.secrets });
   const { secretSources, warnings } = config;
-  const { top, ...tables } = effectiveSettings(config, socketPaths(config)[0]!);
+  const { top, ...tables } = effectiveSettings(config, socketPaths(config)[0]!, statePath(config));
   for (const warning of warnings) console.error(`wavekey: warning: ${warning}`);
   if (options.json) {
     console.log(JSON.stringify({ ...top, ...tables, secretSources, warnings }, undefined, 2));

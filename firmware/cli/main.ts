@@ -10,9 +10,11 @@ type Loader = () => Promise<{ register(program: Command): void }>;
 const COMMANDS = new Map<string, Loader>([
   ['sim', () => import('./sim.ts')],
   ['up', () => import('./up.ts')],
+  ['reload', () => import('./reload.ts')],
   ['scan', () => import('./scan.ts')],
   ['status', () => import('./status.ts')],
   ['key', () => import('./key.ts')],
+  ['forget', () => import('./forget.ts')],
   ['events', () => import('./events.ts')],
   ['check-config', () => import('./check-config.ts')],
   ['decrypt', () => import('./decrypt.ts')],

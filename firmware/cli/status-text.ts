@@ -1,6 +1,8 @@
 /** A daemon's status, for people. */
 import type { KeyStatus, SoftwareReason } from '../../crypto/keys/key.ts';
+import { describeReset } from '../../hal/link/boot.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
+import type { Remembered } from '../daemon/state-file.ts';
 import type { InterfaceStatus, PeerStatus } from '../wifi/status.ts';
 import { formatTable } from './table.ts';
 
@@ -11,6 +13,14 @@ const REASONS: Readonly<Record<SoftwareReason, string>> = {
   'install-failed': 'the module refused it',
   loading: 'its slot is being written',
 };
+
+/** By bit of the Transition Disable bitmap. */
+const INSISTS_ON = ['WPA3', 'SAE-PK', 'WPA3-Enterprise', 'OWE'];
+
+export function formatRemembered({ ssid, bits }: Remembered): string {
+  const modes = INSISTS_ON.filter((_, bit) => bits & (1 << bit));
+  return `"${ssid}" (${modes.join(', ') || 'an unknown mode'} only)`;
+}
 
 export const formatSignal = (dbm: number | undefined): string =>
   dbm === undefined ? '-' : `${dbm} dBm`;
@@ -41,14 +51,17 @@ function formatPeers(peers: readonly PeerStatus[]): string {
     peer.security,
     peer.cipher ?? '-',
     formatSignal(peer.signalDbm),
+    peer.txRateMbits === undefined ? '-' : `${peer.txRateMbits} Mbit/s`,
     [
       peer.authorized ? 'authorized' : 'joining',
+      ...(peer.ht ? ['802.11n'] : []),
+      ...(peer.qos ? ['WMM'] : []),
       ...(peer.pmf ? ['protected management'] : []),
       ...(peer.extendedKeyId ? ['Extended Key ID'] : []),
       ...(peer.asleep ? ['asleep'] : []),
     ].join(', '),
   ]);
-  return formatTable([['PEER', 'SECURITY', 'CIPHER', 'SIGNAL', 'STATE'], ...rows], '  ');
+  return formatTable([['PEER', 'SECURITY', 'CIPHER', 'SIGNAL', 'RATE', 'STATE'], ...rows], '  ');
 }
 
 function formatCounts(counts: Readonly<Record<string, number>>): string {
@@ -82,7 +95,9 @@ export function formatStatus(status: DaemonStatus): string {
   const rows = [
     ...problem,
     ['module', module],
+    ...(wifi?.lastReset ? [['last reset', describeReset(wifi.lastReset)]] : []),
     ...(wifi ? interfaceRows(wifi, status.hostDrops) : []),
+    ...(status.transitionDisable ?? []).map((entry) => ['remembered', formatRemembered(entry)]),
   ];
   const blocks = [`${status.interface}: ${state}\n${formatTable(rows, '  ')}`];
   if (wifi?.peers.length) blocks.push(formatPeers(wifi.peers));

@@ -33,6 +33,7 @@ export interface Config {
   readonly offload: OffloadPolicy;
   readonly fragmentThreshold: number | undefined;
   readonly socket: string | undefined;
+  readonly stateFile: string | undefined;
   readonly radio: RadioConfig;
   /** In order of priority. An access point has one. */
   readonly networks: readonly NetworkOptions[];

@@ -64,7 +64,11 @@ function networkSettings(network: NetworkOptions, role: Role): Settings {
   };
 }
 
-export function effectiveSettings(config: Config, socket: string): EffectiveSettings {
+export function effectiveSettings(
+  config: Config,
+  socket: string,
+  stateFile = config.stateFile,
+): EffectiveSettings {
   const { role, country, channels, offload, fragmentThreshold } = config;
   const { groupRekeyMs = 0, pairwiseRekeyMs = 0, ...accessPoint } = config.accessPoint;
   return {
@@ -77,6 +81,7 @@ export function effectiveSettings(config: Config, socket: string): EffectiveSett
       offload,
       fragmentThreshold,
       socket,
+      stateFile: role === 'station' ? stateFile : undefined,
     },
     radio: radioSettings(config),
     networks: config.networks.map((network) => networkSettings(network, role)),

@@ -80,11 +80,11 @@ function readChannels(top: Section, role: Role): number[] | undefined {
   throw top.error(setting, 'there is no such channel: 2.4 GHz has 1 to 14, and 5 GHz starts at 32');
 }
 
-function readSocket(top: Section, configPath: string): string | undefined {
-  const socket = top.string('socket');
-  if (socket === undefined) return undefined;
-  if (/^\P{Cc}+$/u.test(socket)) return resolve(dirname(configPath), socket);
-  throw top.error('socket', 'socket must be the path of a file');
+function readPath(top: Section, setting: string, configPath: string): string | undefined {
+  const name = top.string(setting);
+  if (name === undefined) return undefined;
+  if (/^\P{Cc}+$/u.test(name)) return resolve(dirname(configPath), name);
+  throw top.error(setting, `${setting} must be the path of a file`);
 }
 
 function readAccessPoint(section: Section): AccessPointSettings {
@@ -135,7 +135,8 @@ export function parseConfig(path: string, file: TextFile, options: LoadOptions =
       MIN_FRAGMENT_THRESHOLD,
       MAX_FRAGMENT_THRESHOLD,
     ),
-    socket: readSocket(top, path),
+    socket: readPath(top, 'socket', path),
+    stateFile: readPath(top, 'state_file', path),
     radio: readRadio(top),
     accessPoint: readAccessPoint(checkNames(top.table('access_point'), '[access_point]')),
     networks: readNetworks(top, role, secrets),

@@ -15,7 +15,7 @@ export const camelCase = (name: string): string =>
 export const SETTING_NAMES = {
   top: [
     ...['version', 'role', 'interface', 'country', 'channel', 'channels', 'offload'],
-    ...['fragment_threshold', 'socket', 'radio', 'network', 'access_point', 'boards'],
+    ...['fragment_threshold', 'socket', 'state_file', 'radio', 'network', 'access_point', 'boards'],
   ],
   '[radio]': Object.keys(RADIO_RULES).map(snakeCase),
   '[[network]]': [

@@ -1,18 +1,21 @@
 import type { Config } from '../config/config.ts';
 import { AccessPoint } from '../wifi/access-point.ts';
 import type { WifiInterface } from '../wifi/interface.ts';
-import type { InterfaceOptions } from '../wifi/options.ts';
+import type { StationOptions } from '../wifi/options.ts';
 import { Station } from '../wifi/station.ts';
 
 /** The station or access point that `config` describes. */
 export function createInterface(
   config: Config,
-  environment: Pick<InterfaceOptions, 'radio' | 'clock' | 'random'>,
+  {
+    transitionDisable,
+    ...environment
+  }: Pick<StationOptions, 'radio' | 'clock' | 'random' | 'transitionDisable'>,
 ): WifiInterface {
   const { offload, country, fragmentThreshold, networks, channels } = config;
   const common = { ...environment, offload, country, fragmentThreshold };
   if (config.role === 'station') {
-    return new Station({ ...common, networks, channels });
+    return new Station({ ...common, networks, channels, transitionDisable });
   }
   return new AccessPoint({
     ...common,

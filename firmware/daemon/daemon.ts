@@ -3,20 +3,34 @@ import { EventEmitter, once } from 'node:events';
 import type { Clock } from '../../base/clock.ts';
 import type { RandomSource } from '../../base/random.ts';
 import { WavekeyError, messageOf } from '../../base/errors.ts';
+import { inTurn } from '../../base/in-turn.ts';
 import { codeOf } from '../../hal/errors.ts';
+import { describeReset, isAbnormalReset } from '../../hal/link/boot.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { Tap } from '../../hal/tap.ts';
 import type { Config } from '../config/config.ts';
+import { checkChannels } from '../wifi/channels.ts';
 import type { WifiInterface } from '../wifi/interface.ts';
 import type { ScanResult, TracedFrame } from '../wifi/status.ts';
-import { bridge } from './bridge.ts';
-import { createInterface } from './create-interface.ts';
-import { deleteKeys, describeKey, setKey } from './manual-keys.ts';
-import { type DaemonEvent, type DaemonStatus, PROTOCOL_VERSION } from './protocol.ts';
+import { deleteKeys, describeKey } from './manual-keys.ts';
+import {
+  type DaemonEvent,
+  type DaemonStatus,
+  describeReload,
+  PROTOCOL_VERSION,
+  type ReloadResult,
+} from './protocol.ts';
+import { planReload } from './reload.ts';
+import { RunningInterface } from './running-interface.ts';
 import type { Controlled } from './server.ts';
+import { StateFile } from './state-file.ts';
 
 interface DaemonOptions {
   readonly config: Config;
+  /** For a reload. It throws if the file is bad. */
+  readonly rereadConfig: () => Config;
+  /** Without it, a station remembers only while its interface runs. */
+  readonly statePath?: string | undefined;
   /** Gives an open radio, which the daemon closes. Called again for as long as it rejects. */
   readonly openRadio: () => Promise<Radio>;
   /** The caller closes it, after `run`. */
@@ -39,7 +53,12 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
   readonly #stopping = new AbortController();
   readonly #stopped = once(this.#stopping.signal, 'abort');
   #failure: { readonly error: unknown } | undefined;
-  #running: { readonly radio: Radio; readonly wifi: WifiInterface } | undefined;
+  /** The interface is started, stopped and reloaded by one caller at a time. */
+  readonly #inTurn = inTurn();
+  #config: Config;
+  #state: StateFile | undefined;
+  #running: RunningInterface | undefined;
+  #giveUpRadio: ((error: unknown) => void) | undefined;
   /** Why the radio is down, if it is. */
   #radioError: string | undefined;
   #linkError: string | undefined;
@@ -48,11 +67,18 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
   constructor(options: DaemonOptions) {
     super();
     this.#options = options;
+    this.#config = options.config;
     options.tap.on('error', (error) => this.fail(error));
   }
 
   /** Settles after `stop` or a failure, once the keys are wiped and the radio is closed. */
   async run(): Promise<void> {
+    const { statePath } = this.#options;
+    if (statePath !== undefined) {
+      this.#state = new StateFile(statePath, (problem) =>
+        this.#report('state', 'warning', problem),
+      );
+    }
     for (let delayMs = FIRST_RETRY_MS; !this.#stopping.signal.aborted;) {
       const radio = await this.#open();
       if (radio) await this.#serve(radio).finally(() => radio.close());
@@ -75,10 +101,11 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
   status(): DaemonStatus {
     const { radio, wifi } = this.#running ?? {};
     const error = this.#radioError ?? (radio ? undefined : NOT_READY);
+    const remembered = this.#state?.list();
     return {
       version: PROTOCOL_VERSION,
       pid: process.pid,
-      interface: this.#options.config.interface,
+      interface: this.#config.interface,
       radio: {
         state: error === undefined ? 'up' : 'down',
         error,
@@ -89,6 +116,7 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
       linkError: this.#linkError,
       hostDrops: this.#hostDrops,
       wifi: wifi?.status(),
+      transitionDisable: remembered?.length ? remembered : undefined,
     };
   }
 
@@ -98,13 +126,23 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
         return this.status();
       case 'scan':
         return this.#scan();
+      case 'reload':
+        return this.#inTurn(() => this.#reload());
+      case 'forget': {
+        const gone = this.#state?.forget(request.ssidHex?.toLowerCase()) ?? [];
+        for (const { ssid } of gone) {
+          this.#report('state', 'info', `"${ssid}" may be joined with weaker security again`);
+        }
+        this.#running?.setNetworks(this.#config);
+        return gone;
+      }
       case 'key-set': {
-        const key = await setKey(this.#wifi().vap, request);
+        const key = await this.#inTurn(() => this.#interface().setKey(request));
         this.#report('key-set', 'info', `${describeKey(key)} was set by hand`, key.peer);
         return key;
       }
       case 'key-delete': {
-        const keys = await deleteKeys(this.#wifi().vap, request);
+        const keys = await deleteKeys(this.#interface().wifi.vap, request);
         for (const key of keys) {
           this.#report('key-deleted', 'info', `${describeKey(key)} was deleted by hand`, key.peer);
         }
@@ -124,36 +162,88 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
   }
 
   async #serve(radio: Radio): Promise<void> {
-    const { config, tap, clock, random, onTrace } = this.#options;
     if (this.#stopping.signal.aborted) return;
-    const wifi = createInterface(config, { radio, clock, random });
-    const part = bridge(wifi, tap, {
-      onDrop: () => this.#hostDrops++,
-      onFailure: (error) => this.fail(error),
-    });
-    wifi.on('notice', ({ type, level, message, peer }) => this.#report(type, level, message, peer));
-    if (onTrace) wifi.on('trace', onTrace);
     this.#radioError = undefined;
     radio.on('down', (cause) => (this.#radioError = cause.message));
-    radio.on('reset', () => (this.#radioError = undefined));
+    radio.on('reset', () => {
+      this.#radioError = undefined;
+      this.#reportReset(radio);
+    });
     const { firmware, address, keySlots } = radio.info;
     this.#report(
       'radio-up',
       'info',
-      `${config.interface} is ${address}, on ${firmware} with ${keySlots} key slots`,
+      `${this.#config.interface} is ${address}, on ${firmware} with ${keySlots} key slots`,
     );
+    this.#reportReset(radio);
     try {
-      await wifi.start();
-      this.#running = { radio, wifi };
-      await this.#stopped;
+      await this.#inTurn(() => this.#startInterface(radio, this.#config));
+      await new Promise((resolve, reject) => {
+        this.#giveUpRadio = reject;
+        void this.#stopped.then(resolve);
+      });
     } catch (error) {
       if (!PASSING_AT_START.includes(codeOf(error))) throw error;
       this.#waitFor(error);
     } finally {
-      // From here no request can set a key behind the wipe.
-      this.#running = undefined;
-      await wifi.stop().finally(part);
+      await this.#inTurn(() => this.#stopInterface());
     }
+  }
+
+  async #startInterface(radio: Radio, config: Config): Promise<void> {
+    const { tap, clock, random, onTrace } = this.#options;
+    this.#running = await RunningInterface.start(config, {
+      ...{ radio, tap, clock, random, onTrace },
+      transitionDisable: this.#state,
+      onNotice: ({ type, level, message, peer }) => this.#report(type, level, message, peer),
+      onDrop: () => this.#hostDrops++,
+      onFailure: (error) => this.fail(error),
+    });
+  }
+
+  async #stopInterface(): Promise<void> {
+    const running = this.#running;
+    // From here no request can set a key behind the wipe.
+    this.#running = undefined;
+    await running?.stop();
+  }
+
+  async #reload(): Promise<ReloadResult> {
+    // Only a module that answers can show new settings to be bad, and keys set by hand would be lost.
+    const mayInterrupt = this.#radioError === undefined && this.#running?.hasHandKeys === false;
+    try {
+      const wanted = this.#options.rereadConfig();
+      const { config, ...result } = planReload(this.#config, wanted, mayInterrupt);
+      if (result.interrupted) await this.#replaceInterface(config);
+      else this.#running?.setNetworks(config);
+      this.#config = config;
+      for (const warning of result.warnings) this.#report('reload', 'warning', warning);
+      const level = result.needRestart.length > 0 ? 'warning' : 'info';
+      this.#report('reload', level, describeReload(result));
+      return result;
+    } catch (error) {
+      const message = `${messageOf(error)} (not reloaded: the old settings still run)`;
+      this.#report('reload-failed', 'error', message);
+      throw new WavekeyError(error instanceof WavekeyError ? error.code : 'failed', message);
+    }
+  }
+
+  async #replaceInterface(config: Config): Promise<void> {
+    const { radio } = this.#running!;
+    if (config.channels) checkChannels(config.channels, radio.info);
+    try {
+      await this.#stopInterface();
+      this.#linkError = undefined;
+      await this.#startInterface(radio, config);
+    } catch (error) {
+      await this.#startInterface(radio, this.#config).catch(this.#giveUpRadio);
+      throw error;
+    }
+  }
+
+  #reportReset({ info: { lastReset } }: Radio): void {
+    if (!lastReset || !isAbnormalReset(lastReset)) return;
+    this.#report('radio-reset', 'warning', `the module's last reset: ${describeReset(lastReset)}`);
   }
 
   /** One line for each new cause, not one for each try. */
@@ -178,13 +268,13 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
     });
   }
 
-  #wifi(): WifiInterface {
-    if (this.#running) return this.#running.wifi;
+  #interface(): RunningInterface {
+    if (this.#running) return this.#running;
     throw new WavekeyError('radio-down', `there is no radio: ${this.#radioError ?? NOT_READY}`);
   }
 
   async #scan(): Promise<ScanResult[]> {
-    const wifi: WifiInterface & { scan?(): Promise<ScanResult[]> } = this.#wifi();
+    const wifi: WifiInterface & { scan?(): Promise<ScanResult[]> } = this.#interface().wifi;
     if (this.#radioError !== undefined) throw new WavekeyError('radio-down', this.#radioError);
     if (wifi.scan) return wifi.scan();
     throw new WavekeyError(
@@ -200,7 +290,7 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
     peer?: string,
   ): void {
     // An access point's `join-failed` is some station's trouble, not its own.
-    const ownJoinFailed = type === 'join-failed' && this.#options.config.role === 'station';
+    const ownJoinFailed = type === 'join-failed' && this.#config.role === 'station';
     if (ownJoinFailed || type === 'link-down') this.#linkError = message;
     if (type === 'link-up') this.#linkError = undefined;
     this.emit('event', { time: new Date().toISOString(), type, level, message, peer });

@@ -4,11 +4,13 @@ import { systemClock } from '../../base/clock.ts';
 import { openTap } from '../../hal/tap.ts';
 import type { TraceWriter } from '../capture/trace.ts';
 import type { Config } from '../config/config.ts';
+import { loadConfig } from '../config/load.ts';
 import { findDaemon } from './client.ts';
 import { Daemon } from './daemon.ts';
 import { RateLimitedLog, standardErrorSink } from './log.ts';
 import { ControlServer, alreadyRunning } from './server.ts';
 import { socketPaths } from './socket-path.ts';
+import { statePath } from './state-file.ts';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 
@@ -24,6 +26,8 @@ export async function runDaemon(config: Config, tracePath: string | undefined): 
   let trace: TraceWriter | undefined;
   const daemon = new Daemon({
     config,
+    rereadConfig: () => loadConfig(config.path),
+    statePath: statePath(config),
     tap,
     clock: systemClock,
     openRadio: () => openRadio(config.radio),

@@ -2,6 +2,7 @@
 import { WavekeyError } from '../../base/errors.ts';
 import type { KeyCounters, KeySpec } from '../../crypto/keys/key.ts';
 import type { InterfaceStatus, Notice } from '../wifi/status.ts';
+import type { Remembered } from './state-file.ts';
 
 export const PROTOCOL_VERSION = 1;
 export const MAX_REQUEST_LENGTH = 4096;
@@ -27,6 +28,9 @@ export type Request =
   | { readonly command: 'status' }
   | { readonly command: 'scan' }
   | { readonly command: 'events' }
+  | { readonly command: 'reload' }
+  /** Without `ssidHex`, every network. */
+  | { readonly command: 'forget'; readonly ssidHex?: string | undefined }
   | SetKeyRequest
   | DeleteKeyRequest;
 
@@ -47,12 +51,41 @@ export interface DaemonStatus {
   readonly hostDrops: number;
   /** Absent until the module has answered. */
   readonly wifi?: InterfaceStatus | undefined;
+  /** The networks that may no longer be joined with weaker security. Absent if there are none. */
+  readonly transitionDisable?: Remembered[] | undefined;
+}
+
+/** Settings are named as in the file. */
+export interface ReloadResult {
+  readonly applied: readonly string[];
+  /** The interface was stopped and started for them. */
+  readonly interrupted: boolean;
+  /** Changed in the file, and still running with their old values. */
+  readonly needRestart: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+export function describeReload({ applied, interrupted, needRestart }: ReloadResult): string {
+  const parts = [
+    applied.length > 0 && `applied the change to ${applied.join(', ')}`,
+    interrupted && 'the interface started afresh',
+    needRestart.length > 0 && `restart the daemon for the change to ${needRestart.join(', ')}`,
+  ];
+  return `reloaded: ${parts.filter(Boolean).join('; ') || 'nothing has changed'}`;
 }
 
 export interface DaemonEvent extends Omit<Notice, 'type'> {
   /** ISO 8601. */
   readonly time: string;
-  readonly type: Notice['type'] | 'radio-up' | 'key-set' | 'key-deleted' | 'events-lost';
+  readonly type:
+    | Notice['type']
+    | 'radio-up'
+    | 'key-set'
+    | 'key-deleted'
+    | 'events-lost'
+    | 'reload'
+    | 'reload-failed'
+    | 'state';
 }
 
 export type Reply =
@@ -65,6 +98,8 @@ const FIELDS: Readonly<Record<Request['command'], Readonly<Record<string, string
   status: {},
   scan: {},
   events: {},
+  reload: {},
+  forget: { ssidHex: 'string?' },
   'key-set': {
     cipher: 'string',
     key: 'string',

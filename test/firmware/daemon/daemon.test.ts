@@ -1,46 +1,34 @@
 import test from 'ava';
 import { WavekeyError } from '../../../base/errors.ts';
 import { RateLimitedLog } from '../../../firmware/daemon/log.ts';
-import { Air } from '../../../hal/mock/air.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';
 import { MockRadio } from '../../../hal/mock/mock-radio.ts';
-import { ACCESS_POINT, STATION, startDaemon } from './support.ts';
+import { ACCESS_POINT, joined, newAir, STATION, startDaemon } from './support.ts';
 
-function newAir() {
-  const clock = new FakeClock();
-  return { clock, air: new Air({ clock }) };
-}
-
-async function joined(t, radioOptions = {}) {
-  const { clock, air } = newAir();
-  const ap = startDaemon(air, ACCESS_POINT);
-  const station = startDaemon(air, STATION, { radio: new MockRadio({ air, ...radioOptions }) });
-  t.true(await clock.until(() => station.tap.carrier, 10_000));
-  await clock.advance(100);
-  const passes = async () => {
-    const there = station.tap.send(ap.tap.address, Buffer.alloc(station.tap.mtu, 1));
-    const back = ap.tap.send(station.tap.address, Buffer.alloc(100, 2));
-    await clock.advance(200);
-    t.deepEqual([ap.tap.received.pop(), station.tap.received.pop()], [there, back]);
-  };
-  return { clock, air, ap, station, passes };
-}
-
-test("the TAP gets the radio's address, a true MTU and the link's frames", async (t) => {
+test("the TAP gets the radio's address, a full MTU and the link's frames", async (t) => {
   const { station, passes } = await joined(t, { maxFrameLength: 1500, qos: false });
-  t.like(station.tap, { address: station.radio.info.address, mtu: 1452 });
+  t.like(station.tap, { address: station.radio.info.address, mtu: 1500 });
   await passes();
   t.is(station.daemon.status().wifi.traffic.txFrames, 1);
 });
 
-test('a host that sends faster than the radio is held back, and loses nothing', async (t) => {
+test('what a host sends beyond the queues is counted, and the rest arrives in order', async (t) => {
   const { clock, ap, station } = await joined(t);
-  const sent = Array.from({ length: 2000 }, (_, i) =>
-    station.tap.send(ap.tap.address, Buffer.from(`frame ${i}`)),
-  );
-  t.true(station.tap.waiting.length > 1500);
+  ap.tap.received.length = 0;
+  for (let i = 0; i < 2000; i++) station.tap.send(ap.tap.address, Buffer.of(i >> 8, i));
+  t.deepEqual(station.tap.waiting, [], 'no flow waits in the kernel behind another');
   await clock.advance(3000);
-  t.deepEqual(ap.tap.received, sent);
+  const numbers = ap.tap.received.map((frame) => frame.readUInt16BE(14));
+  const drops = Object.values(station.daemon.status().wifi.drops);
+  t.true(numbers.length > 100);
+  t.deepEqual(
+    numbers,
+    numbers.toSorted((a, b) => a - b),
+  );
+  t.is(
+    drops.reduce((sum, count) => sum + count, numbers.length),
+    2000,
+  );
 });
 
 test('frames that the host refuses are counted', async (t) => {
@@ -72,7 +60,7 @@ test("a station's wrong passphrase is its own problem, not the access point's", 
   t.is(ap.daemon.status().linkError, undefined);
 });
 
-test('it rides out a module that is unplugged while the host is held back', async (t) => {
+test('it rides out a module that is unplugged while frames wait', async (t) => {
   const { clock, ap, station, passes } = await joined(t);
   for (let i = 0; i < 500; i++) station.tap.send(ap.tap.address, Buffer.alloc(50));
   station.radio.unplug();

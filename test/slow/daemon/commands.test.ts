@@ -9,8 +9,8 @@ import { ControlServer } from '../../../firmware/daemon/server.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { MockRadio } from '../../../hal/mock/mock-radio.ts';
 import { MAIN, runCommand } from '../../support/cli.ts';
-import { scratch } from '../config/support.ts';
-import { ACCESS_POINT, PASSPHRASE, STATION, startDaemon } from './support.ts';
+import { scratch } from '../../firmware/config/support.ts';
+import { ACCESS_POINT, PASSPHRASE, STATION, startDaemon } from '../../firmware/daemon/support.ts';
 
 const KEY = '00112233445566778899aabbccddeeff';
 
