@@ -31,6 +31,7 @@ const At = {
 } as const;
 
 const HEADER_LENGTH = 4;
+const PACKET_TYPE_EAP = 0;
 const PACKET_TYPE_KEY = 3;
 const DESCRIPTOR_TYPE = { rsn: 2, wpa: 254 } as const;
 const PN_LENGTH = 6;
@@ -115,6 +116,8 @@ export function buildEapolKey(fields: EapolKeyFields, micLength: number): Buffer
   fields.data?.copy(bytes, start);
   return bytes;
 }
+
+export const isEapPacket = (eapol: Buffer): boolean => eapol[At.packetType] === PACKET_TYPE_EAP;
 
 export const hasKeyInfo = (key: EapolKey, bit: number): boolean => (key.info & bit) !== 0;
 

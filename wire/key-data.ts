@@ -8,11 +8,21 @@ import {
 } from './elements.ts';
 import { IEEE_OUI, PMKID_LENGTH } from './rsn.ts';
 
-const KdeType = { gtk: 1, pmkid: 4, igtk: 9, keyId: 10, bigtk: 14 } as const;
+const ieee = (type: number): number => (IEEE_OUI << 8) | type;
+const KdeType = {
+  gtk: ieee(1),
+  pmkid: ieee(4),
+  igtk: ieee(9),
+  keyId: ieee(10),
+  bigtk: ieee(14),
+  /** The Wi-Fi Alliance's. */
+  transitionDisable: 0x506f9a20,
+} as const;
 const SELECTOR_LENGTH = 4;
 const IPN_LENGTH = 6;
 
-const selectorOf = (type: number): number => (IEEE_OUI << 8) | type;
+/** The bits of that KDE. Each names what stations must use from now on. */
+export const TransitionDisable = { wpa3Personal: 1, wpa3Enterprise: 4, enhancedOpen: 8 } as const;
 
 interface GroupKeyKde {
   readonly index: number;
@@ -24,12 +34,17 @@ interface IntegrityKeyKde extends GroupKeyKde {
   readonly ipn: number;
 }
 
-/** Its buffers are views of the plaintext, so wiping that wipes the keys. */
-export interface KeyData {
-  readonly elements: Element[];
+export interface GroupKeyData {
   readonly gtk: GroupKeyKde | undefined;
   readonly igtk: IntegrityKeyKde | undefined;
   readonly bigtk: IntegrityKeyKde | undefined;
+}
+
+/** Its buffers are views of the plaintext, so wiping that wipes the keys. */
+export interface KeyData extends GroupKeyData {
+  readonly elements: Element[];
+  /** Zero if there is no such KDE. */
+  readonly transitionDisable: number;
   /** The pairwise key's id, with Extended Key ID. */
   readonly keyId: number | undefined;
   readonly pmkid: Buffer | undefined;
@@ -45,7 +60,7 @@ export function parseKeyData(plain: Buffer): KeyData | undefined {
 
   /** A KDE that is too short counts as absent. */
   const find = (type: number, minLength: number): Buffer | undefined => {
-    const data = findVendorElement(elements, selectorOf(type))?.body.subarray(SELECTOR_LENGTH);
+    const data = findVendorElement(elements, type)?.body.subarray(SELECTOR_LENGTH);
     return data && data.length >= minLength ? data : undefined;
   };
   const integrityKey = (type: number): IntegrityKeyKde | undefined => {
@@ -65,6 +80,7 @@ export function parseKeyData(plain: Buffer): KeyData | undefined {
     gtk: gtk && { index: gtk[0]! & 3, key: gtk.subarray(2) },
     igtk: integrityKey(KdeType.igtk),
     bigtk: integrityKey(KdeType.bigtk),
+    transitionDisable: find(KdeType.transitionDisable, 1)?.[0] ?? 0,
     keyId: keyId && keyId[0]! & 3,
     pmkid: find(KdeType.pmkid, PMKID_LENGTH)?.subarray(0, PMKID_LENGTH),
   };
@@ -81,7 +97,7 @@ function buildKde(
   const kde = Buffer.alloc(start + fixedLength + value.length);
   kde[0] = ElementId.vendor;
   kde[1] = kde.length - 2;
-  kde.writeUInt32BE(selectorOf(type), 2);
+  kde.writeUInt32BE(type, 2);
   fill?.(kde.subarray(start));
   kde.set(value, start + fixedLength);
   return kde;
@@ -90,11 +106,18 @@ function buildKde(
 export const buildGtkKde = ({ index, key }: GroupKeyKde): Buffer =>
   buildKde(KdeType.gtk, 2, key, (fixed) => fixed.writeUInt8(index));
 
-export const buildIgtkKde = ({ index, ipn, key }: IntegrityKeyKde): Buffer =>
-  buildKde(KdeType.igtk, 2 + IPN_LENGTH, key, (fixed) => {
+const buildIntegrityKde = (type: number, { index, ipn, key }: IntegrityKeyKde): Buffer =>
+  buildKde(type, 2 + IPN_LENGTH, key, (fixed) => {
     fixed.writeUInt16LE(index);
     fixed.writeUIntLE(ipn, 2, IPN_LENGTH);
   });
+
+export const buildIgtkKde = (igtk: IntegrityKeyKde): Buffer => buildIntegrityKde(KdeType.igtk, igtk);
+
+export const buildBigtkKde = (bigtk: IntegrityKeyKde): Buffer => buildIntegrityKde(KdeType.bigtk, bigtk);
+
+export const buildTransitionDisableKde = (bits: number): Buffer =>
+  buildKde(KdeType.transitionDisable, 0, Uint8Array.of(bits));
 
 export const buildKeyIdKde = (keyId: number): Buffer =>
   buildKde(KdeType.keyId, 0, Uint8Array.of(keyId, 0));

@@ -9,7 +9,7 @@ export const Capability = {
   shortSlot: 0x0400,
 } as const;
 
-export const Algorithm = { open: 0, sharedKey: 1, sae: 3 } as const;
+export const Algorithm = { open: 0, sharedKey: 1, fastTransition: 2, sae: 3 } as const;
 
 const TIMESTAMP_LENGTH = 8;
 /** The two top bits of the AID field are sent as ones. */
@@ -87,7 +87,7 @@ export function parseAssociationRequest(
 
 /** With `currentAp`, the body of a reassociation request. */
 export function buildAssociationRequest(
-  fields: Omit<AssociationRequest, 'elements'> & { readonly currentAp?: MacAddress },
+  fields: Omit<AssociationRequest, 'elements'> & { readonly currentAp?: MacAddress | undefined },
   elements: readonly Uint8Array[],
 ): Buffer {
   return Buffer.concat([

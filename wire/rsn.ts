@@ -78,6 +78,12 @@ export interface RsnElement {
   readonly managementCipher: string | undefined;
 }
 
+/** Ciphers outside the standard, by their 32-bit selectors. */
+export interface VendorSuites {
+  nameOf(selector: number): string | undefined;
+  selectorOf(name: string): number | undefined;
+}
+
 /** Reads fields that may be left off the end, but not cut in the middle. */
 class OptionalFields {
   broken = false;
@@ -107,7 +113,7 @@ class OptionalFields {
 }
 
 /** Undefined unless it is a well-formed RSN or WPA element. */
-export function parseRsn(element: Element): RsnElement | undefined {
+export function parseRsn(element: Element, vendor?: VendorSuites): RsnElement | undefined {
   const isWpa = isVendorElement(element, WPA_TYPE);
   if (!isWpa && element.id !== ElementId.rsn) return undefined;
   const protocol = isWpa ? 'wpa' : 'rsn';
@@ -116,7 +122,7 @@ export function parseRsn(element: Element): RsnElement | undefined {
 
   const nameOf = <Name>(names: SuiteNames<Name>, suite: Buffer): Name | 'unknown' =>
     (suite.readUIntBE(0, 3) === OUI[protocol] ? names.get(suite[3]!) : undefined) ?? 'unknown';
-  const cipherOf = (suite: Buffer): string => nameOf(CIPHERS, suite);
+  const cipherOf = (suite: Buffer): string => vendor?.nameOf(suite.readUInt32BE(0)) ?? nameOf(CIPHERS, suite);
   const defaultCipher = isWpa ? 'tkip' : 'ccmp';
 
   const group = fields.take(SUITE_LENGTH);
@@ -145,19 +151,21 @@ export const findRsnElement = (
   protocol === 'rsn' ? findElement(elements, ElementId.rsn) : findVendorElement(elements, WPA_TYPE);
 
 /** The RSN element, or else the WPA element. */
-export function findRsn(elements: readonly Element[]): RsnElement | undefined {
+export function findRsn(elements: readonly Element[], vendor?: VendorSuites): RsnElement | undefined {
   const element = findRsnElement(elements, 'rsn') ?? findRsnElement(elements, 'wpa');
-  return element && parseRsn(element);
+  return element && parseRsn(element, vendor);
 }
 
-export function buildRsn(rsn: RsnElement): Buffer {
-  const selector = (type: number): Buffer => {
+export function buildRsn(rsn: RsnElement, vendor?: VendorSuites): Buffer {
+  const selector = (type: number, oui: number = OUI[rsn.protocol]): Buffer => {
     const suite = Buffer.of(0, 0, 0, type);
-    suite.writeUIntBE(OUI[rsn.protocol], 0, 3);
+    suite.writeUIntBE(oui, 0, 3);
     return suite;
   };
   const suiteOf = (names: SuiteNames<string>, name: string): Buffer => {
     for (const [type, known] of names) if (known === name) return selector(type);
+    const own = vendor?.selectorOf(name);
+    if (own !== undefined) return selector(own & 0xff, own >>> 8);
     throw new RangeError(`${name} has no suite selector`);
   };
   const list = (items: readonly Buffer[]): Buffer[] => [words(items.length), ...items];
@@ -175,6 +183,21 @@ export function buildRsn(rsn: RsnElement): Buffer {
   if (rsn.pmkids.length > 0 || rsn.managementCipher) fields.push(...list(rsn.pmkids));
   if (rsn.managementCipher) fields.push(suiteOf(CIPHERS, rsn.managementCipher));
   return buildElement(ElementId.rsn, ...fields);
+}
+
+/**
+ * A whole RSN element with `pmkid` as its only PMKID, or with none. Every other octet stays, known
+ * to us or not. One that ends before its capabilities has no place for a PMKID, and stays as it is.
+ */
+export function withPmkid(rsn: Buffer, pmkid: Buffer | undefined): Buffer {
+  const afterList = (at: number, itemLength: number): number =>
+    at + 2 + (at + 2 <= rsn.length ? rsn.readUInt16LE(at) * itemLength : 0);
+  const pairwiseAt = 2 + 2 + SUITE_LENGTH;
+  const pmkidsAt = afterList(afterList(pairwiseAt, SUITE_LENGTH), SUITE_LENGTH) + 2;
+  if (pmkidsAt > rsn.length) return rsn;
+  const rest = rsn.subarray(afterList(pmkidsAt, PMKID_LENGTH));
+  const list = pmkid ? [words(1), pmkid] : rest.length > 0 ? [words(0)] : [];
+  return buildElement(ElementId.rsn, rsn.subarray(2, pmkidsAt), ...list, rest);
 }
 
 const RSNX_HASH_TO_ELEMENT = 0x20;

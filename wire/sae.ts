@@ -1,5 +1,6 @@
-/** SAE's Authentication frames (IEEE 802.11-2020, 12.4.7), for group 19. */
+/** SAE's Authentication frames (IEEE 802.11-2020, 12.4.7). */
 import { Status } from './codes.ts';
+import { type CurveGroup, CURVES, isCurveGroup } from './curves.ts';
 import {
   buildElement,
   ElementId,
@@ -10,19 +11,17 @@ import {
 } from './elements.ts';
 import { Algorithm, buildAuthentication } from './management.ts';
 
-/** NIST P-256. */
-export const SAE_GROUP = 19;
 export const SaeSequence = { commit: 1, confirm: 2 } as const;
 
-const SCALAR_LENGTH = 32;
-const ELEMENT_LENGTH = 64;
-const CONFIRM_LENGTH = 32;
+/** With hash-to-element, groups 20 and 21 have longer ones. */
+const MIN_CONFIRM_LENGTH = 32;
 /** What a token container can hold. A bare token may have 256 bytes. */
 const MAX_TOKEN_LENGTH = { contained: 254, bare: 256 } as const;
 const Extension = { passwordId: 33, rejectedGroups: 92, token: 93 } as const;
 
 /** The scalar, and the element as x and y, all big-endian. */
 export interface CommitValues {
+  readonly group: CurveGroup;
   readonly scalar: Buffer;
   readonly element: Buffer;
 }
@@ -55,8 +54,10 @@ export function parseSaeCommit(
   hashToElement: boolean,
   ownTokenLength = 0,
 ): SaeCommit | undefined {
-  if (readSaeGroup(data) !== SAE_GROUP) return undefined;
-  const valuesLength = SCALAR_LENGTH + ELEMENT_LENGTH;
+  const group = readSaeGroup(data);
+  if (!isCurveGroup(group)) return undefined;
+  const scalarLength = CURVES[group].length;
+  const valuesLength = 3 * scalarLength;
   const hasBareToken = !hashToElement && data.length >= 2 + ownTokenLength + valuesLength;
   const start = hasBareToken ? 2 + ownTokenLength : 2;
   const end = start + valuesLength;
@@ -70,18 +71,19 @@ export function parseSaeCommit(
   const rejectedGroups = hashToElement ? extension(Extension.rejectedGroups) : undefined;
   if (rejectedGroups && rejectedGroups.length % 2 !== 0) return undefined;
   return {
-    scalar: data.subarray(start, start + SCALAR_LENGTH),
-    element: data.subarray(start + SCALAR_LENGTH, end),
+    group,
+    scalar: data.subarray(start, start + scalarLength),
+    element: data.subarray(start + scalarLength, end),
     token: token?.length ? token : undefined,
     rejectedGroups: rejectedGroups?.length ? rejectedGroups : undefined,
     hasPasswordId: extension(Extension.passwordId) !== undefined,
   };
 }
 
-/** Whether the sender says that we refused group 19, which only a forger would have told it. */
-export function listsOwnGroup(rejectedGroups: Buffer | undefined): boolean {
+/** Whether the sender says that we refused one of our groups, which only a forger would have told it. */
+export function listsOwnGroup(rejectedGroups: Buffer | undefined, own: readonly number[]): boolean {
   for (let at = 0; rejectedGroups && at < rejectedGroups.length; at += 2) {
-    if (rejectedGroups.readUInt16LE(at) === SAE_GROUP) return true;
+    if (own.includes(rejectedGroups.readUInt16LE(at))) return true;
   }
   return false;
 }
@@ -93,24 +95,26 @@ export const buildSaeFrame = (sequence: number, status: number, ...data: Uint8Ar
 const tokenContainer = (token: Buffer): Buffer =>
   buildElement(ElementId.extension, Uint8Array.of(Extension.token), token);
 
-export function buildSaeCommit(own: CommitValues, hashToElement: boolean, token?: Buffer): Buffer {
+export function buildSaeCommit(own: CommitValues, hashToElement: boolean, token?: Buffer, rejectedGroups?: Buffer): Buffer {
   const parts = [own.scalar, own.element];
+  if (rejectedGroups) {
+ parts.push(buildElement(ElementId.extension, Uint8Array.of(Extension.rejectedGroups), rejectedGroups));
+}
   if (token && hashToElement) parts.push(tokenContainer(token));
   else if (token) parts.unshift(token);
-  return buildSaeFrame(SaeSequence.commit, commitStatus(hashToElement), words(SAE_GROUP), ...parts);
+  return buildSaeFrame(SaeSequence.commit, commitStatus(hashToElement), words(own.group), ...parts);
 }
 
-export const buildTokenRequest = (token: Buffer, hashToElement: boolean): Buffer =>
+export const buildTokenRequest = (token: Buffer, hashToElement: boolean, group: CurveGroup): Buffer =>
   buildSaeFrame(
     SaeSequence.commit,
     Status.tokenRequired,
-    words(SAE_GROUP),
+    words(group),
     hashToElement ? tokenContainer(token) : token,
   );
 
 /** The token that a commit with status 76 asks for. */
 export function parseTokenRequest(data: Buffer, hashToElement: boolean): Buffer | undefined {
-  if (readSaeGroup(data) !== SAE_GROUP) return undefined;
   const rest = data.subarray(2);
   const token = hashToElement
     ? findExtensionElement(parseElements(rest), Extension.token)?.body.subarray(1)
@@ -123,6 +127,6 @@ export const buildSaeConfirm = ({ counter, confirm }: SaeConfirm): Buffer =>
   buildSaeFrame(SaeSequence.confirm, Status.success, words(counter), confirm);
 
 export const parseSaeConfirm = (data: Buffer): SaeConfirm | undefined =>
-  data.length < 2 + CONFIRM_LENGTH
+  data.length < 2 + MIN_CONFIRM_LENGTH
     ? undefined
-    : { counter: data.readUInt16LE(0), confirm: data.subarray(2, 2 + CONFIRM_LENGTH) };
+    : { counter: data.readUInt16LE(0), confirm: data.subarray(2) };

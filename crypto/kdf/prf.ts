@@ -28,11 +28,13 @@ function stretch(length: number, block: (index: number) => Buffer): Buffer {
 export const prf = (key: Uint8Array, label: string, data: Uint8Array, length: number): Buffer =>
   stretch(length, (i) => hmac('sha1', key, label, Uint8Array.of(0), data, Uint8Array.of(i)));
 
+/** `bits` is for a length that is no whole number of bytes. The caller drops the spare ones. */
 export const kdf = (
   hash: Sha2,
   key: Uint8Array,
   label: string,
   context: Uint8Array,
   length: number,
+  bits = 8 * length,
 ): Buffer =>
-  stretch(length, (i) => hmac(hash, key, words(i + 1), label, context, words(8 * length)));
+  stretch(length, (i) => hmac(hash, key, words(i + 1), label, context, words(bits)));

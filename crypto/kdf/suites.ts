@@ -1,5 +1,6 @@
 /** The algorithms and lengths that each AKM uses in its handshakes (IEEE 802.11-2020, 12.7.3). */
 import type { Akm } from '../../wire/rsn.ts';
+import { cipherAvailable, getCipher } from '../ciphers/registry.ts';
 import type { Sha2 } from './prf.ts';
 
 export interface KeySuite {
@@ -91,5 +92,11 @@ const KEY_LENGTHS = new Map([
   ['bip-gmac-256', 32],
 ]);
 
+function vendorKeyLength(name: string): number | undefined {
+  const cipher = cipherAvailable(name) ? getCipher(name) : undefined;
+  return cipher?.suite === undefined ? undefined : cipher.keyLengths[0];
+}
+
 /** How many bytes a handshake derives or delivers for a cipher. */
-export const temporalKeyLength = (cipher: string): number | undefined => KEY_LENGTHS.get(cipher);
+export const temporalKeyLength = (cipher: string): number | undefined =>
+  KEY_LENGTHS.get(cipher) ?? vendorKeyLength(cipher);

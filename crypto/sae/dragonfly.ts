@@ -1,31 +1,25 @@
 /** The arithmetic of SAE's commit and confirm (IEEE 802.11-2020, 12.4.5). */
+import { CURVES } from '../../wire/curves.ts';
 import { words } from '../../wire/elements.ts';
 import { PMKID_LENGTH } from '../../wire/rsn.ts';
 import type { CommitValues, SaeConfirm } from '../../wire/sae.ts';
 import type { RandomSource } from '../../base/random.ts';
-import { hmac, kdf } from '../kdf/prf.ts';
+import { hmac, kdf, type Sha2 } from '../kdf/prf.ts';
 import { secretsEqual, wipe } from '../../base/secret.ts';
-import {
-  decodePoint,
-  encodePoint,
-  NUMBER_LENGTH,
-  ORDER,
-  type Point,
-  randomBelow,
-  toBytes,
-  toNumber,
-} from './group.ts';
+import { type Group, GROUPS, type Point, toNumber } from './group.ts';
 
-const KEY_LENGTH = 32;
+const PMK_LENGTH = 32;
 
 /** Our half of an exchange. Only `scalar` and `element` are public. */
 export interface OwnCommit extends CommitValues {
   readonly passwordElement: Point;
+  readonly hashToElement: boolean;
   readonly rand: bigint;
 }
 
 /** What two commits yield. It proves nothing until the peer's confirm has been checked. */
 export interface SaeKeys {
+  readonly hash: Sha2;
   readonly kck: Buffer;
   readonly pmk: Buffer;
   readonly pmkid: Buffer;
@@ -33,24 +27,32 @@ export interface SaeKeys {
   readonly peer: CommitValues;
 }
 
-export function createCommit(passwordElement: Point, random: RandomSource): OwnCommit {
+export function createCommit(
+  group: Group,
+  passwordElement: Point,
+  random: RandomSource,
+  hashToElement = false,
+): OwnCommit {
+  const { id, order } = group;
   for (;;) {
-    const rand = randomBelow(ORDER, random);
-    const mask = randomBelow(ORDER, random);
-    const scalar = (rand + mask) % ORDER;
-    if (scalar <= 1n) continue;
-    const element = encodePoint(passwordElement.multiply(mask).negate());
-    return { scalar: toBytes(scalar), element, passwordElement, rand };
+    const rand = group.randomBelow(order, random);
+    const mask = group.randomBelow(order, random);
+    const sum = (rand + mask) % order;
+    if (sum <= 1n) continue;
+    const element = group.encodePoint(passwordElement.multiply(mask).negate());
+    return { group: id, scalar: group.toBytes(sum), element, passwordElement, hashToElement, rand };
   }
 }
 
 /** The checks that need no secret and take little time: the scalar's range, and the curve. */
-export function isValidCommit({ scalar, element }: CommitValues): boolean {
+export function isValidCommit({ group: id, scalar, element }: CommitValues): boolean {
+  const group = GROUPS[id];
   const value = toNumber(scalar);
-  return value > 1n && value < ORDER && decodePoint(element) !== undefined;
+  return value > 1n && value < group.order && group.decodePoint(element) !== undefined;
 }
 
-const copyValues = ({ scalar, element }: CommitValues): CommitValues => ({
+const copyValues = ({ group, scalar, element }: CommitValues): CommitValues => ({
+  group,
   scalar: Buffer.from(scalar),
   element: Buffer.from(element),
 });
@@ -64,36 +66,40 @@ export function deriveKeys(
   peer: CommitValues,
   rejectedGroups?: Uint8Array,
 ): SaeKeys | undefined {
-  if (!isValidCommit(peer)) return undefined;
+  if (peer.group !== own.group || !isValidCommit(peer)) return undefined;
   if (peer.scalar.equals(own.scalar) || peer.element.equals(own.element)) return undefined;
+  const group = GROUPS[own.group];
   const peerScalar = toNumber(peer.scalar);
-  const base = own.passwordElement.multiply(peerScalar).add(decodePoint(peer.element)!);
+  const base = own.passwordElement.multiply(peerScalar).add(group.decodePoint(peer.element)!);
   if (base.is0()) return undefined;
 
-  const secret = toBytes(base.multiply(own.rand).toAffine().x);
-  const seed = hmac('sha256', rejectedGroups ?? Buffer.alloc(NUMBER_LENGTH), secret);
-  const context = toBytes((toNumber(own.scalar) + peerScalar) % ORDER);
-  const keys = kdf('sha256', seed, 'SAE KCK and PMK', context, 2 * KEY_LENGTH);
+  // Hunting-and-pecking keeps to SHA-256 in every group.
+  const { hash, hashLength } = CURVES[own.hashToElement ? own.group : 19];
+  const secret = group.toBytes(base.multiply(own.rand).toAffine().x);
+  const seed = hmac(hash, rejectedGroups ?? Buffer.alloc(hashLength), secret);
+  const context = group.toBytes((toNumber(own.scalar) + peerScalar) % group.order);
+  const keys = kdf(hash, seed, 'SAE KCK and PMK', context, hashLength + PMK_LENGTH);
   wipe(secret, seed);
   return {
-    kck: keys.subarray(0, KEY_LENGTH),
-    pmk: keys.subarray(KEY_LENGTH),
+    hash,
+    kck: keys.subarray(0, hashLength),
+    pmk: keys.subarray(hashLength),
     pmkid: context.subarray(0, PMKID_LENGTH),
     own: copyValues(own),
     peer: copyValues(peer),
   };
 }
 
-const confirmOf = (kck: Buffer, counter: number, from: CommitValues, to: CommitValues): Buffer =>
-  hmac('sha256', kck, words(counter), from.scalar, from.element, to.scalar, to.element);
+const confirmOf = ({ hash, kck }: SaeKeys, counter: number, from: CommitValues, to: CommitValues): Buffer =>
+  hmac(hash, kck, words(counter), from.scalar, from.element, to.scalar, to.element);
 
 export const createConfirm = (keys: SaeKeys, counter: number): SaeConfirm => ({
   counter,
-  confirm: confirmOf(keys.kck, counter, keys.own, keys.peer),
+  confirm: confirmOf(keys, counter, keys.own, keys.peer),
 });
 
 export const verifyConfirm = (keys: SaeKeys, { counter, confirm }: SaeConfirm): boolean =>
-  secretsEqual(confirm, confirmOf(keys.kck, counter, keys.peer, keys.own));
+  secretsEqual(confirm.subarray(0, keys.kck.length), confirmOf(keys, counter, keys.peer, keys.own));
 
 export function wipeSaeKeys(keys: SaeKeys | undefined): void {
   wipe(keys?.kck, keys?.pmk);

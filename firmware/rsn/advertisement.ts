@@ -3,6 +3,7 @@ import { WavekeyError } from '../../base/errors.ts';
 import { HASH_TO_ELEMENT_ONLY } from '../../wire/bss-elements.ts';
 import { Status } from '../../wire/codes.ts';
 import type { Element } from '../../wire/elements.ts';
+import { buildExtendedCapabilities, ExtendedCapability } from '../../wire/extended-capabilities.ts';
 import {
   announcesHashToElement,
   buildRsn,
@@ -10,34 +11,32 @@ import {
   HASH_TO_ELEMENT_RSNX,
   type RsnElement,
 } from '../../wire/rsn.ts';
-import {
-  type DataCipher,
-  MANAGEMENT_CIPHERS,
-  type ManagementCipher,
-  type PmfMode,
-  type Security,
-} from '../wifi/options.ts';
+import { type DataCipher, MANAGEMENT_CIPHERS, type PmfMode, type Security } from '../wifi/options.ts';
 import {
   type Agreement,
+  AKMS,
   DEFAULT_MANAGEMENT_CIPHER,
   hasExtendedKeyId,
+  type KnownAkm,
   listElements,
   ownCapabilities,
-  type PersonalAkm,
   pmfOf,
   readSecurityElements,
-  SECURITY_OF_AKM,
   type SecurityElements,
 } from './agreement.ts';
+import { isManagementCipher, VENDOR_SUITES } from './ciphers.ts';
+import { type Refusal, refuse } from './failure.ts';
 import type { NetworkSettings } from './profile.ts';
 import type { SaeResult } from './sae/exchange.ts';
+import { bitFor } from './transition-disable.ts';
 
 interface Policy {
-  readonly akms: readonly PersonalAkm[];
+  readonly akms: readonly KnownAkm[];
   /** Both pairwise and group. */
-  readonly cipher: DataCipher;
+  readonly cipher: string;
   readonly pmf: PmfMode;
   readonly extendedKeyId: boolean;
+  readonly transitionDisable: number;
   readonly own: SecurityElements;
 }
 
@@ -49,17 +48,19 @@ export interface Advertisement {
   /** To list among the rates. */
   readonly rateSelectors: number[];
   readonly groupCipher: DataCipher | undefined;
-  readonly managementCipher: ManagementCipher | undefined;
+  readonly managementCipher: string | undefined;
+  readonly beaconProtection: boolean;
   readonly sae: boolean;
   /** Undefined on an open network. */
   readonly policy: Policy | undefined;
 }
 
-const AKMS: Readonly<Partial<Record<Security, readonly PersonalAkm[]>>> = {
+const OFFERED_AKMS: Readonly<Partial<Record<Security, readonly KnownAkm[]>>> = {
   wpa2: ['psk'],
   'wpa2-sha256': ['psk-sha256'],
   wpa3: ['sae'],
   'wpa2-wpa3': ['psk', 'sae'],
+  owe: ['owe'],
 };
 
 const OPEN: Advertisement = {
@@ -68,21 +69,22 @@ const OPEN: Advertisement = {
   rateSelectors: [],
   groupCipher: undefined,
   managementCipher: undefined,
+  beaconProtection: false,
   sae: false,
   policy: undefined,
 };
 
 export function advertise(
   settings: NetworkSettings,
-  wanted: ManagementCipher = DEFAULT_MANAGEMENT_CIPHER,
+  wanted: string = DEFAULT_MANAGEMENT_CIPHER,
 ): Advertisement {
-  if (!MANAGEMENT_CIPHERS.includes(wanted)) {
+  if (!isManagementCipher(wanted)) {
     const names = MANAGEMENT_CIPHERS.join(', ');
     throw new WavekeyError('bad-argument', `managementCipher must be one of: ${names}`);
   }
   const { security, cipher, pmf, saeMethod } = settings;
   if (security === 'open') return OPEN;
-  const akms = AKMS[security];
+  const akms = OFFERED_AKMS[security];
   if (!akms || !cipher) {
     throw new WavekeyError('bad-argument', 'these network settings were checked for a station');
   }
@@ -96,27 +98,32 @@ export function advertise(
       pairwiseCiphers: [cipher],
       akms,
       ...ownCapabilities(pmf, managementCipher, extendedKeyId),
-    }),
+    }, VENDOR_SUITES),
     rsnx: sae && saeMethod !== 'hunting-and-pecking' ? HASH_TO_ELEMENT_RSNX : undefined,
   };
   // In transition mode the selector would shut out WPA2 stations too.
   const hashesOnly = security === 'wpa3' && saeMethod === 'hash-to-element';
+  const beaconProtection = settings.beaconProtection && managementCipher !== undefined;
+  const elements = listElements(own);
+  if (beaconProtection) {
+    elements.splice(1, 0, buildExtendedCapabilities(ExtendedCapability.beaconProtection));
+  }
+  const transitionDisable = settings.disableTransition ? bitFor(security) : 0;
   return {
     privacy: true,
-    elements: listElements(own),
+    elements,
     rateSelectors: hashesOnly ? [HASH_TO_ELEMENT_ONLY] : [],
-    groupCipher: cipher,
+    groupCipher: cipher as DataCipher,
     managementCipher,
+    beaconProtection,
     sae,
-    policy: { akms, cipher, pmf, extendedKeyId, own },
+    policy: { akms, cipher, pmf, extendedKeyId, transitionDisable, own },
   };
 }
 
 export type Admission =
   | { readonly ok: true; readonly agreement: Agreement | undefined }
-  | { readonly ok: false; readonly status: number; readonly reason: string };
-
-const refuse = (status: number, reason: string): Admission => ({ ok: false, status, reason });
+  | Refusal;
 
 const only = <T>(list: readonly T[]): T | undefined => (list.length === 1 ? list[0] : undefined);
 
@@ -126,14 +133,16 @@ function refuseAuthentication(
   asked: RsnElement,
   station: SecurityElements,
   sae: Pick<SaeResult, 'hashToElement'> | undefined,
+  isCached: boolean,
 ): Admission | undefined {
   if (!asked.akms.includes('sae')) {
     return sae && refuse(Status.invalidAkm, 'it authenticated with SAE but asks for WPA2');
   }
   if (!sae) {
-    // We cache no PMKs. Status 53 makes the station drop its own and run SAE.
+    if (isCached) return undefined;
+    // Status 53 makes the station drop its PMK and run SAE.
     return asked.pmkids.length > 0
-      ? refuse(Status.invalidPmkid, 'it offers a cached key, and must run SAE again')
+      ? refuse(Status.invalidPmkid, 'it offers a key that we do not have, and must run SAE again')
       : refuse(Status.unsupportedAlgorithm, 'it asks for WPA3 but has not run SAE');
   }
   const bothCanHash = [policy.own, station].every(({ rsnx }) => announcesHashToElement(rsnx));
@@ -142,16 +151,20 @@ function refuseAuthentication(
     : undefined;
 }
 
-/** `sae` is the outcome of the station's SAE exchange, if that is how it authenticated. */
+/**
+ * `sae` is the outcome of the station's SAE exchange, if that is how it authenticated.
+ * `isCached` says that it names a PMK which we hold for it.
+ */
 export function checkAssociation(
   advertisement: Advertisement,
   elements: readonly Element[],
   sae: Pick<SaeResult, 'hashToElement'> | undefined,
+  isCached = false,
 ): Admission {
   const { policy } = advertisement;
   if (!policy) return { ok: true, agreement: undefined };
   const station = readSecurityElements(elements, 'rsn');
-  const asked = findRsn(elements);
+  const asked = findRsn(elements, VENDOR_SUITES);
   if (!station || !asked) return refuse(Status.invalidElement, 'it sent no valid RSN element');
 
   const { cipher } = policy;
@@ -178,15 +191,17 @@ export function checkAssociation(
   }
 
   return (
-    refuseAuthentication(policy, asked, station, sae) ?? {
+    refuseAuthentication(policy, asked, station, sae, isCached) ?? {
       ok: true,
       agreement: {
-        security: SECURITY_OF_AKM[akm],
+        security: AKMS[akm].security,
         protocol: 'rsn',
         akm,
         pairwiseCipher: cipher,
         groupCipher: cipher,
         managementCipher,
+        beaconProtection: advertisement.beaconProtection && managementCipher !== undefined,
+        transitionDisable: policy.transitionDisable,
         extendedKeyId: policy.extendedKeyId && hasExtendedKeyId(asked),
         hashToElement: sae?.hashToElement ?? false,
         station,

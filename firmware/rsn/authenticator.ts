@@ -7,13 +7,14 @@ import { copySecret, wipe } from '../../base/secret.ts';
 import { Reason } from '../../wire/codes.ts';
 import { type EapolKey, hasKeyInfo, KeyInfo, keyMessage, NONCE_LENGTH } from '../../wire/eapol.ts';
 import { parseElements } from '../../wire/elements.ts';
-import { buildKeyIdKde, buildPmkidKde } from '../../wire/key-data.ts';
-import { listElements } from './agreement.ts';
+import { buildKeyIdKde, buildPmkidKde, buildTransitionDisableKde } from '../../wire/key-data.ts';
+import { AKMS, listElements, repeats } from './agreement.ts';
 import type { Failure } from './failure.ts';
 import type { GroupKeys, GroupMember } from './group-keys.ts';
 import { Handshake, type HandshakeOptions, type MessageFields } from './handshake.ts';
 
 interface AuthenticatorOptions extends HandshakeOptions {
+  readonly pmk: Uint8Array;
   readonly groupKeys: GroupKeys;
   /** Names the PMK in message 1, after SAE. */
   readonly pmkid?: Buffer | undefined;
@@ -25,7 +26,11 @@ interface AuthenticatorOptions extends HandshakeOptions {
 
 const EAPOL_VERSION = 2;
 /** The wait for an answer after each copy of a message has left. */
-const WAITS_MS = [500, 1000, 1000, 1000, 1000];
+const JOIN_WAITS_MS = [500, 1000, 1000, 1000, 1000];
+/** Giving up on a rekey ends a working link, so it has many more copies in the same time. */
+const REKEY_WAITS_MS = Array.from({ length: 12 }, (_, copy) => (copy < 2 ? 250 : 400));
+/** After this many copies of message 3, we reckon with a station whose message 4 was lost. */
+const COPIES_UNDER_OLD_KEY = 2;
 const RC4_IV_LENGTH = 16;
 
 type Answer = 'message-2' | 'message-4' | 'group-2';
@@ -48,8 +53,11 @@ interface FourWay {
   sawBadMic: boolean;
   snonce?: Buffer;
   ptk?: Ptk;
-  /** With Extended Key ID, the new key: it receives from before message 3. */
-  key?: Key;
+  /** The new key, once it is in. With Extended Key ID, it receives from before message 3. */
+  key?: Key | undefined;
+  /** The new key has taken the old one's place without a message 4. */
+  switchedEarly?: boolean;
+  holdsData?: boolean;
 }
 
 export class Authenticator extends Handshake<AuthenticatorOptions> implements GroupMember {
@@ -137,6 +145,7 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
     const { agreement, local, peer } = this.options;
     const fourWay = this.#fourWay;
     if (!fourWay || !this.#question || fourWay.snonce?.equals(key.nonce)) return;
+    if (fourWay.switchedEarly) return;
     const { anonce, lowestCounter, highestCounter } = fourWay;
     if (key.replayCounter < lowestCounter || key.replayCounter > highestCounter) return;
 
@@ -152,25 +161,27 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
     fourWay.snonce = Buffer.from(key.nonce);
     fourWay.lowestCounter = key.replayCounter + 1n;
 
-    if (!this.repeats(agreement.station, parseElements(key.data))) {
+    if (!repeats(agreement.station, parseElements(key.data), agreement.protocol)) {
       const message = "the station's security differs from its association request's";
       this.fail({ cause: 'mismatch', reason: Reason.elementMismatch, message });
     } else if (agreement.extendedKeyId) {
       this.changeKeys(async (update) => {
-        fourWay.key = await this.installPairwise(fourWay.keyId, ptk.tk, update);
+        fourWay.key = await this.installBeside(fourWay.keyId, ptk.tk, update);
         this.#sendMessage3(fourWay, ptk);
       });
     } else {
-      // The station drops the old key when it answers, and we cannot know when that is.
-      if (this.pairwiseKey) this.options.holdData(true);
       this.#sendMessage3(fourWay, ptk);
     }
   }
 
-  #sendMessage3({ anonce, keyId }: FourWay, ptk: Ptk): void {
+  #sendMessage3(fourWay: FourWay, ptk: Ptk): void {
     const { agreement, groupKeys } = this.options;
+    const { anonce, keyId } = fourWay;
+    // The station drops the old key when it answers, and we cannot know when that is.
+    if (this.pairwiseKey && !fourWay.key) this.options.holdData((fourWay.holdsData = true));
     const elements = listElements(agreement.accessPoint);
     if (agreement.extendedKeyId) elements.push(buildKeyIdKde(keyId));
+    if (agreement.transitionDisable) elements.push(buildTransitionDisableKde(agreement.transitionDisable));
     const info = KeyInfo.pairwise | KeyInfo.install;
     const fields = { info, keyLength: this.tkLength, nonce: anonce };
     groupKeys.join(this);
@@ -216,14 +227,15 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
     }
   }
 
-  #finishFourWay({ key, keyId }: FourWay, ptk: Ptk): void {
+  #finishFourWay(fourWay: FourWay, ptk: Ptk): void {
     this.changeKeys(async (update) => {
-      const isRekey = this.pairwiseKey !== undefined;
-      this.activate(key ?? (await this.installPairwise(keyId, ptk.tk, update)));
+      const isRekey = this.ptk !== undefined;
+      if (fourWay.key) this.activate(fourWay.key);
+      else await this.replacePairwise(fourWay.keyId, ptk.tk, update);
       wipe(ptk.tk);
       this.adopt(ptk);
       this.#fourWay = undefined;
-      if (isRekey && !key) this.options.holdData(false);
+      if (fourWay.holdsData) this.options.holdData(false);
       if (isRekey) this.options.onRekeyed('pairwise');
       else this.options.onAuthorized();
       this.catchUp();
@@ -251,22 +263,40 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
   #ask(answer: Answer, compose: (question: Question) => Buffer | undefined): void {
     const question: Question = { answer, firstCounter: this.#replayCounter + 1n };
     this.#question = question;
-    const send = (attempt: number): void => {
-      const waitMs = WAITS_MS[attempt];
-      if (waitMs === undefined) {
-        this.fail(this.#explainSilence(answer));
-        return;
+    const waitsMs = this.ptk ? REKEY_WAITS_MS : JOIN_WAITS_MS;
+    const send = (copy: number): void => {
+      if (this.#question !== question) return;
+      const waitMs = waitsMs[copy];
+      if (waitMs === undefined) return this.fail(this.#explainSilence(answer));
+      const fourWay = this.#fourWay;
+      if (answer === 'message-4' && copy === COPIES_UNDER_OLD_KEY && fourWay && !fourWay.key) {
+        return this.#switchEarly(fourWay, question, () => send(copy));
       }
       this.#replayCounter++;
       const frame = compose(question);
       if (!frame) return;
+      // The station has one key or the other. Plaintext reaches it with either, if it takes that.
+      const protect = fourWay?.switchedEarly ? copy % 2 === 1 : this.ptk !== undefined;
       // The wait starts once the frame has left, which for a sleeping station takes a while.
-      void this.options.sendEapol(frame, this.pairwiseKey !== undefined).then(() => {
+      void this.options.sendEapol(frame, protect).then(() => {
         if (this.#question !== question) return;
-        question.timer = this.options.clock.after(waitMs, () => send(attempt + 1));
+        question.timer = this.options.clock.after(waitMs, () => send(copy + 1));
       });
     };
     send(0);
+  }
+
+  /**
+   * A station that has sent message 4 reads and answers only under the new key. Message 2 has
+   * proved that key, so it can go in now, once. The port still waits for message 4.
+   */
+  #switchEarly(fourWay: FourWay, question: Question, resume: () => void): void {
+    this.changeKeys(async (update) => {
+      if (this.#question !== question) return;
+      fourWay.switchedEarly = true;
+      fourWay.key = await this.replacePairwise(fourWay.keyId, fourWay.ptk!.tk, update);
+      resume();
+    });
   }
 
   #settle(): void {
@@ -280,7 +310,7 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
       return { cause: 'timeout', reason: Reason.groupHandshakeTimeout, message };
     }
     const reason = Reason.handshakeTimeout;
-    const isProven = this.ptk ?? this.options.agreement.akm === 'sae';
+    const isProven = this.ptk ?? AKMS[this.options.agreement.akm].method !== 'psk';
     if (answer === 'message-2' && this.#fourWay?.sawBadMic && !isProven) {
       const message = 'the station has a wrong passphrase (bad MIC in the 4-way handshake)';
       return { cause: 'wrong-passphrase', reason, message };

@@ -1,23 +1,23 @@
 /**
- * An access point's GTK and IGTK. A rekey first delivers the new pair to every station, under the
- * other key ids, and only then transmits with it, so that no group frame is lost.
+ * An access point's GTK, IGTK and BIGTK. A rekey first delivers the new set to every station, under
+ * the other key ids, and only then transmits with it, so that no group frame is lost.
  */
 import type { Clock, Timer } from '../../base/clock.ts';
 import type { RandomSource } from '../../base/random.ts';
 import { temporalKeyLength } from '../../crypto/kdf/suites.ts';
-import { FIRST_IGTK } from '../../crypto/keys/table.ts';
 import type { Key } from '../../crypto/keys/key.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
 import type { Vap } from '../../crypto/vap.ts';
-import { buildGtkKde, buildIgtkKde } from '../../wire/key-data.ts';
-import type { DataCipher, ManagementCipher } from '../wifi/options.ts';
+import { buildBigtkKde, buildGtkKde, buildIgtkKde } from '../../wire/key-data.ts';
+import { FIRST_KEY_ID } from './group-key-data.ts';
 
 interface GroupKeysOptions {
   readonly vap: Vap;
   readonly clock: Clock;
   readonly random: RandomSource;
-  readonly groupCipher: DataCipher;
-  readonly managementCipher: ManagementCipher | undefined;
+  readonly groupCipher: string;
+  readonly managementCipher: string | undefined;
+  readonly beaconProtection?: boolean;
 }
 
 /** A station that has been sent group keys. */
@@ -44,28 +44,31 @@ interface Entry {
   key?: Key;
 }
 
-interface KeyPair {
+interface KeySet {
   readonly generation: number;
   readonly gtk: Entry;
   readonly igtk: Entry | undefined;
+  readonly bigtk: Entry | undefined;
 }
 
-const FIRST_GTK = 1;
 /** A station that fails to answer is gone well before this. Newcomers must not hold us for ever. */
 const DELIVERY_DEADLINE_MS = 30_000;
 
-const entriesOf = (pair: KeyPair | undefined): Entry[] =>
-  [pair?.gtk, pair?.igtk].filter((entry) => entry !== undefined);
+const entriesOf = (set: KeySet | undefined): Entry[] =>
+  [set?.gtk, set?.igtk, set?.bigtk].filter((entry) => entry !== undefined);
 
-function wipePair(pair: KeyPair | undefined): void {
-  wipe(...entriesOf(pair).map((entry) => entry.material));
+const integrityKeyOf = ({ index, key, material }: Entry): Parameters<typeof buildIgtkKde>[0] => ({
+ index, ipn: key?.txPn ?? 0, key: material });
+
+function wipeSet(set: KeySet | undefined): void {
+  wipe(...entriesOf(set).map((entry) => entry.material));
 }
 
 export class GroupKeys {
   readonly #options: GroupKeysOptions;
   readonly #members = new Set<GroupMember>();
-  #active: KeyPair;
-  #next: KeyPair | undefined;
+  #active: KeySet;
+  #next: KeySet | undefined;
   #delivery: { deadline: Timer; finish: () => void } | undefined;
   #running: Promise<void> | undefined;
   #queued: Promise<void> | undefined;
@@ -106,8 +109,8 @@ export class GroupKeys {
     this.#closed = true;
     this.#members.clear();
     this.checkDelivery();
-    wipePair(this.#active);
-    wipePair(this.#next);
+    wipeSet(this.#active);
+    wipeSet(this.#next);
   }
 
   join(member: GroupMember): void {
@@ -119,14 +122,13 @@ export class GroupKeys {
   }
 
   /** The keys to send to a station that has generation `held`. Undefined once closed. */
-  announce(held: number, withIgtk: boolean): Announcement | undefined {
+  announce(held: number, withPmf: boolean): Announcement | undefined {
     if (this.#closed) return undefined;
-    const { generation, gtk, igtk } =
+    const { generation, gtk, igtk, bigtk } =
       this.#next && held >= this.#active.generation ? this.#next : this.#active;
     const parts = [buildGtkKde({ index: gtk.index, key: gtk.material })];
-    if (igtk && withIgtk) {
-      parts.push(buildIgtkKde({ index: igtk.index, ipn: igtk.key?.txPn ?? 0, key: igtk.material }));
-    }
+    if (igtk && withPmf) parts.push(buildIgtkKde(integrityKeyOf(igtk)));
+    if (bigtk && withPmf) parts.push(buildBigtkKde(integrityKeyOf(bigtk)));
     const kdes = copySecret(...parts);
     wipe(...parts);
     return { generation, rsc: gtk.key?.txPn ?? 0, kdes };
@@ -139,8 +141,8 @@ export class GroupKeys {
     this.#delivery.finish();
   }
 
-  #generate(generation: number): KeyPair {
-    const { groupCipher, managementCipher, random } = this.#options;
+  #generate(generation: number): KeySet {
+    const { groupCipher, managementCipher, beaconProtection, random } = this.#options;
     const entry = (cipher: string, firstIndex: number): Entry => ({
       cipher,
       index: firstIndex + ((generation - 1) % 2),
@@ -148,8 +150,9 @@ export class GroupKeys {
     });
     return {
       generation,
-      gtk: entry(groupCipher, FIRST_GTK),
-      igtk: managementCipher && entry(managementCipher, FIRST_IGTK),
+      gtk: entry(groupCipher, FIRST_KEY_ID.gtk),
+      igtk: managementCipher ? entry(managementCipher, FIRST_KEY_ID.igtk) : undefined,
+      bigtk: managementCipher && beaconProtection ? entry(managementCipher, FIRST_KEY_ID.bigtk) : undefined,
     };
   }
 
@@ -174,18 +177,18 @@ export class GroupKeys {
   }
 
   /** No frame is sent under the lock, so the old keys go first and leave their slots free. */
-  async #switchTo(pair: KeyPair): Promise<void> {
+  async #switchTo(set: KeySet): Promise<void> {
     const { vap } = this.#options;
     try {
       await vap.withKeyUpdate(async (update) => {
         const old = this.#active;
-        if (old !== pair) {
-          this.#active = pair;
+        if (old !== set) {
+          this.#active = set;
           this.#next = undefined;
-          wipePair(old);
+          wipeSet(old);
           for (const { key } of entriesOf(old)) if (key) await vap.deleteKey(key, update);
         }
-        for (const entry of entriesOf(pair)) {
+        for (const entry of entriesOf(set)) {
           if (this.#closed) return;
           const { cipher, index, material } = entry;
           entry.key = await vap.installKey({ cipher, index, receive: false }, material, update);

@@ -4,7 +4,7 @@ import type { RandomSource } from '../../base/random.ts';
 import { messageOf, WavekeyError } from '../../base/errors.ts';
 import { signEapolKey } from '../../crypto/kdf/eapol-key.ts';
 import { derivePtk, type Ptk, type PtkInputs, wipePtk } from '../../crypto/kdf/ptk.ts';
-import { type KeySuite, keySuite, temporalKeyLength } from '../../crypto/kdf/suites.ts';
+import { type KeySuite, temporalKeyLength } from '../../crypto/kdf/suites.ts';
 import type { Key, KeyCounters, KeySpec } from '../../crypto/keys/key.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
 import type { KeyUpdate } from '../../crypto/driver/update-lock.ts';
@@ -17,15 +17,11 @@ import {
   KeyInfo,
   parseEapolKey,
 } from '../../wire/eapol.ts';
-import type { Element } from '../../wire/elements.ts';
 import type { MacAddress } from '../../wire/mac.ts';
-import {
-  type Agreement,
-  listElements,
-  readSecurityElements,
-  type SecurityElements,
-} from './agreement.ts';
+import type { TxOutcome } from '../wifi/datapath/drops.ts';
+import { type Agreement, suiteOf } from './agreement.ts';
 import type { Failure } from './failure.ts';
+import type { PmkBinding } from './key-source.ts';
 
 export interface HandshakeOptions {
   readonly vap: Vap;
@@ -34,13 +30,14 @@ export interface HandshakeOptions {
   readonly local: MacAddress;
   readonly peer: MacAddress;
   readonly agreement: Agreement;
-  /** Copied. */
-  readonly pmk: Uint8Array;
+  /** Copied. Without it, give `pmkLength` unless that is 32, and call `setPmk` later. */
+  readonly pmk?: Uint8Array;
+  readonly pmkLength?: number | undefined;
   /**
    * Sends under the pairwise transmit key if `protect`, and otherwise in plaintext. It resolves
    * once the radio has finished with the frame, never rejects, and works under the update lock.
    */
-  sendEapol(body: Buffer, protect: boolean): Promise<void>;
+  sendEapol(body: Buffer, protect: boolean): Promise<TxOutcome>;
   /** Called once, inside the update lock, so that the frames that wait find the port open. */
   onAuthorized(): void;
   onRekeyed(kind: 'pairwise' | 'group'): void;
@@ -53,10 +50,12 @@ export type MessageFields = Omit<EapolKeyFields, 'version' | 'protocol'>;
 /** With Extended Key ID, how long the old key still receives. It outlasts the peer's retries. */
 const OLD_KEY_GRACE_MS = 10_000;
 
-function descriptorVersionOf({ akm, pairwiseCipher }: Agreement): number {
-  if (akm === 'psk') return pairwiseCipher === 'tkip' ? 1 : 2;
-  return akm === 'psk-sha256' ? 3 : 0;
-}
+/** Under the policy `require`, a key has to have a slot. */
+export const lacksSlot = (error: unknown): boolean =>
+  error instanceof WavekeyError && error.code === 'offload-required';
+
+const badPmk = (): WavekeyError =>
+  new WavekeyError('bad-argument', "a handshake needs a PMK of its AKM's length, not all zeros");
 
 export abstract class Handshake<Options extends HandshakeOptions> {
   protected readonly options: Options;
@@ -66,22 +65,21 @@ export abstract class Handshake<Options extends HandshakeOptions> {
   protected ptk: Ptk | undefined;
   /** The pairwise key that transmits. */
   protected pairwiseKey: Key | undefined;
+  protected binding: PmkBinding | undefined;
   readonly #eapolVersion: number;
-  readonly #pmk: Buffer;
+  #pmk: Buffer | undefined;
   #retirement: Timer | undefined;
   #closed = false;
 
   protected constructor(options: Options, eapolVersion: number) {
-    const { agreement, pmk } = options;
-    const suite = keySuite(agreement.akm, descriptorVersionOf(agreement), pmk.length);
-    if (!suite || !pmk.some(Boolean)) {
-      throw new WavekeyError('bad-argument', 'a handshake needs a PMK of 32 bytes, not all zeros');
-    }
+    const { agreement, pmk, pmkLength } = options;
+    const suite = suiteOf(agreement, pmk?.length ?? pmkLength);
+    if (!suite) throw badPmk();
     this.options = options;
     this.suite = suite;
     this.tkLength = temporalKeyLength(agreement.pairwiseCipher)!;
     this.#eapolVersion = eapolVersion;
-    this.#pmk = copySecret(pmk);
+    if (pmk) this.usePmk(pmk);
   }
 
   /**
@@ -90,7 +88,7 @@ export abstract class Handshake<Options extends HandshakeOptions> {
    */
   receive(eapol: Buffer, wasProtected: boolean): void {
     const key = parseEapolKey(eapol, this.suite.micLength);
-    if (this.#closed || key?.protocol !== this.options.agreement.protocol) return;
+    if (this.#closed || !this.#pmk || key?.protocol !== this.options.agreement.protocol) return;
     if (key.descriptorVersion === this.suite.descriptorVersion) this.handle(key, wasProtected);
   }
 
@@ -115,8 +113,14 @@ export abstract class Handshake<Options extends HandshakeOptions> {
     this.options.onFailed(failure);
   }
 
+  protected usePmk(pmk: Uint8Array): void {
+    if (pmk.length !== this.suite.pmkLength || !pmk.some(Boolean)) throw badPmk();
+    wipe(this.#pmk);
+    this.#pmk = copySecret(pmk);
+  }
+
   protected derive(inputs: PtkInputs): Ptk {
-    return derivePtk(this.suite, this.#pmk, inputs, this.tkLength);
+    return (this.binding ?? { derivePtk }).derivePtk(this.suite, this.#pmk!, inputs, this.tkLength);
   }
 
   protected adopt(ptk: Ptk): void {
@@ -137,13 +141,6 @@ export abstract class Handshake<Options extends HandshakeOptions> {
       suite.micLength,
     );
     return ptk ? signEapolKey(suite, ptk.kck, frame) : frame;
-  }
-
-  /** Nothing protects beacons and associations. A downgrade there shows up here, under the MIC. */
-  protected repeats(expected: SecurityElements, elements: readonly Element[]): boolean {
-    const found = readSecurityElements(elements, this.options.agreement.protocol);
-    const join = (all: SecurityElements): Buffer => Buffer.concat(listElements(all));
-    return found !== undefined && join(found).equals(join(expected));
   }
 
   /** Runs `work` under the update lock, unless we close first. A throw fails the handshake. */
@@ -169,9 +166,21 @@ export abstract class Handshake<Options extends HandshakeOptions> {
     return key;
   }
 
-  protected installPairwise(index: number, material: Uint8Array, update: KeyUpdate): Promise<Key> {
-    const { peer, agreement } = this.options;
-    return this.install({ cipher: agreement.pairwiseCipher, peer, index }, material, update);
+  /** For Extended Key ID. Undefined if there is no slot for a second key. */
+  protected installBeside(index: number, tk: Uint8Array, update: KeyUpdate): Promise<Key | undefined> {
+    return this.#installPairwise(index, tk, update).catch((error: unknown) => {
+      if (lacksSlot(error) && this.pairwiseKey) return undefined;
+      throw error;
+    });
+  }
+
+  /** Puts a key in the place of the one in use, whatever their ids, and transmits under it. */
+  protected async replacePairwise(index: number, tk: Uint8Array, update: KeyUpdate): Promise<Key> {
+    const old = this.pairwiseKey;
+    if (old && old.index !== index) await this.options.vap.deleteKey(old, update);
+    const key = await this.#installPairwise(index, tk, update);
+    this.activate(key);
+    return key;
   }
 
   /** Transmits under `key` from now on. A key with the other id is deleted a little later. */
@@ -182,7 +191,7 @@ export abstract class Handshake<Options extends HandshakeOptions> {
     vap.setTransmitKey(key);
     this.pairwiseKey = key;
     this.#retirement?.cancel();
-    if (!old || old === key) return;
+    if (!old?.generation || old === key) return;
     const { generation } = old;
     this.#retirement = clock.after(OLD_KEY_GRACE_MS, () => {
       this.changeKeys(async (update) => {
@@ -190,6 +199,11 @@ export abstract class Handshake<Options extends HandshakeOptions> {
         if (old.generation === generation) await vap.deleteKey(old, update);
       });
     });
+  }
+
+  #installPairwise(index: number, material: Uint8Array, update: KeyUpdate): Promise<Key> {
+    const { peer, agreement } = this.options;
+    return this.install({ cipher: agreement.pairwiseCipher, peer, index }, material, update);
   }
 
   #checkOpen(): void {

@@ -5,9 +5,9 @@ import { findMobilityDomain, type MobilityDomain } from '../../wire/ft.ts';
 import { Capability } from '../../wire/management.ts';
 import { findOweTwin, type OweTwin } from '../../wire/owe.ts';
 import { parseRsn, type Protocol, type RsnElement } from '../../wire/rsn.ts';
-import { DATA_CIPHERS } from '../wifi/options.ts';
 import type { ScanResult } from '../wifi/status.ts';
-import { pmfOf, readSecurityElements, type SecurityElements } from './agreement.ts';
+import { AKMS, pmfOf, readSecurityElements, type SecurityElements } from './agreement.ts';
+import { isDataCipher, VENDOR_SUITES } from './ciphers.ts';
 
 interface OfferedSuites {
   readonly elements: SecurityElements;
@@ -31,7 +31,7 @@ export interface Offer {
 export function readOffer(capabilities: number, all: readonly Element[]): Offer {
   const suites = (protocol: Protocol): OfferedSuites | undefined => {
     const elements = readSecurityElements(all, protocol);
-    return elements && { elements, parsed: parseRsn(parseElements(elements.rsn)[0]!) };
+    return elements && { elements, parsed: parseRsn(parseElements(elements.rsn)[0]!, VENDOR_SUITES) };
   };
   const domain = findMobilityDomain(all);
   return {
@@ -45,14 +45,14 @@ export function readOffer(capabilities: number, all: readonly Element[]): Offer 
   };
 }
 
-/** One of the `Security` modes, `enterprise`, `owe` or `unknown`. */
+/** One of the `Security` modes, or `unknown`. */
 export function securityOf(offer: Offer): string {
   if (!offer.rsn && !offer.wpa) return offer.privacy ? 'wep' : 'open';
   const akms = offer.rsn?.parsed?.akms ?? [];
   const wpaAkms = offer.wpa?.parsed?.akms ?? [];
-  const hasPsk = akms.includes('psk') || akms.includes('psk-sha256');
-  if (akms.includes('sae')) return hasPsk ? 'wpa2-wpa3' : 'wpa3';
-  if (hasPsk) return akms.includes('psk') ? 'wpa2' : 'wpa2-sha256';
+  const hasPsk = akms.includes('psk') || akms.includes('psk-sha256') || akms.includes('ft-psk');
+  if (akms.includes('sae') || akms.includes('ft-sae')) return hasPsk ? 'wpa2-wpa3' : 'wpa3';
+  if (hasPsk) return akms.includes('psk-sha256') && !akms.includes('psk') ? 'wpa2-sha256' : 'wpa2';
   if (wpaAkms.includes('psk')) return 'wpa';
   if (akms.includes('owe')) return 'owe';
   const needsServer = [...akms, ...wpaAkms].some((akm) => /802\.1x|suite-b|fils/.test(akm));
@@ -64,15 +64,18 @@ export function describeOffer(
 ): Pick<ScanResult, 'security' | 'pairwiseCiphers' | 'groupCipher' | 'pmf' | 'supported'> {
   const security = securityOf(offer);
   const suites = (security === 'wpa' ? offer.wpa : (offer.rsn ?? offer.wpa))?.parsed;
-  const isKnown = (cipher: string): boolean => DATA_CIPHERS.some((known) => known === cipher);
   const hasCiphers =
-    !suites || (isKnown(suites.groupCipher) && suites.pairwiseCiphers.some(isKnown));
+    !suites || (isDataCipher(suites.groupCipher) && suites.pairwiseCiphers.some(isDataCipher));
+  const hasAkm =
+    security === 'enterprise'
+      ? offer.rsn?.parsed?.akms.some((akm) => akm in AKMS) === true
+      : security !== 'unknown';
   return {
     security,
     pairwiseCiphers: suites?.pairwiseCiphers ?? [],
     groupCipher: security === 'wep' ? 'wep' : suites?.groupCipher,
     pmf: suites ? pmfOf(suites) : 'off',
     supported:
-      offer.infrastructure && hasCiphers && !['enterprise', 'owe', 'unknown'].includes(security),
+      offer.infrastructure && hasCiphers && hasAkm,
   };
 }

@@ -3,11 +3,11 @@ import { WavekeyError } from '../../base/errors.ts';
 import { derivePsk, PSK_LENGTH } from '../../crypto/kdf/psk.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
 import type { Role } from '../../hal/radio.ts';
+import { CURVE_GROUPS, type CurveGroup, isCurveGroup } from '../../wire/curves.ts';
 import { isGroupAddress, type MacAddress, parseMac } from '../../wire/mac.ts';
 import { MAX_SSID_LENGTH } from '../../wire/ssid.ts';
 import {
   DATA_CIPHERS,
-  type DataCipher,
   type NetworkOptions,
   PMF_MODES,
   type PmfMode,
@@ -16,6 +16,15 @@ import {
   type Security,
   SECURITY_MODES,
 } from '../wifi/options.ts';
+import { isDataCipher, protectsManagement } from './ciphers.ts';
+import {
+  checkEnterprise,
+  ENTERPRISE_OPTIONS,
+  type EnterpriseProfile,
+  resolveEnterprise,
+  wipeEnterprise,
+} from './eap/options.ts';
+import { loadEapCredentials } from './load.ts';
 
 type Option = keyof NetworkOptions;
 
@@ -34,10 +43,16 @@ export interface NetworkSettings {
   readonly ssid: Buffer;
   readonly security: Security;
   /** Undefined where there is no handshake, and where a station takes the best on offer. */
-  readonly cipher: DataCipher | undefined;
+  readonly cipher: string | undefined;
   readonly allowTkip: boolean;
   readonly pmf: PmfMode;
   readonly saeMethod: SaeMethod;
+  readonly saeGroups: readonly CurveGroup[];
+  readonly oweGroups: readonly CurveGroup[];
+  readonly beaconProtection: boolean;
+  readonly pmksaCaching: boolean;
+  readonly fastTransition: boolean;
+  readonly disableTransition: boolean;
   readonly extendedKeyId: boolean;
   readonly hidden: boolean;
   readonly bssid: MacAddress | undefined;
@@ -50,6 +65,7 @@ export interface NetworkProfile extends NetworkSettings {
   /** For SAE. */
   readonly password: Buffer | undefined;
   readonly wepKey: Buffer | undefined;
+  readonly enterprise: EnterpriseProfile | undefined;
 }
 
 const PASSPHRASE_LENGTH = { min: 8, max: 63 } as const;
@@ -60,6 +76,8 @@ const BOOLEAN = [true, false];
 
 const usesHandshake = (security: Security): boolean => security !== 'open' && security !== 'wep';
 const usesSae = (security: Security): boolean => security === 'wpa3' || security === 'wpa2-wpa3';
+const usesEap = (security: Security): boolean => security.endsWith('enterprise');
+const isWpa3 = (security: Security): boolean => security.startsWith('wpa3');
 
 function refuse(option: Option, message: string): never {
   throw new NetworkError(option, message);
@@ -116,8 +134,16 @@ function checkSecrets(options: NetworkOptions, security: Security, role: Role): 
   if (security !== 'wep' && wepKey !== undefined) {
     refuse('wepKey', 'a WEP key needs security "wep"');
   }
-  if (!usesHandshake(security)) {
-    for (const option of ['passphrase', 'psk', 'cipher'] as const) {
+  for (const option of usesEap(security) ? [] : ENTERPRISE_OPTIONS) {
+    if (options[option] === undefined) continue;
+    const hint = option === 'password' ? ': a shared one is a passphrase' : '';
+    refuse(option, `${option} needs security "enterprise"${hint}`);
+  }
+  if (!usesHandshake(security) && options.cipher !== undefined) {
+    refuse('cipher', `security "${security}" takes no cipher`);
+  }
+  if (!usesHandshake(security) || usesEap(security) || security === 'owe') {
+    for (const option of ['passphrase', 'psk'] as const) {
       if (options[option] !== undefined)
         refuse(option, `security "${security}" takes no ${option}`);
     }
@@ -141,9 +167,18 @@ function checkCipher(
   options: NetworkOptions,
   security: Security,
   role: Role,
-): DataCipher | undefined {
-  const cipher = oneOf(options, 'cipher', DATA_CIPHERS);
-  if (cipher === 'tkip' && (needsSae(security, role) || security === 'wpa2-sha256')) {
+): string | undefined {
+  const { cipher } = options;
+  if (cipher !== undefined && !isDataCipher(cipher)) {
+    refuse('cipher', `cipher must be one of: ${DATA_CIPHERS.join(', ')}`);
+  }
+  if (cipher !== undefined && !protectsManagement(cipher) && cipher !== 'tkip') {
+    if (options.pmf === 'required' || needsSae(security, role) || isWpa3(security)) {
+      refuse('cipher', `${cipher} cannot protect management frames, which these settings require`);
+    }
+  }
+  const isModern = ['wpa2-sha256', 'owe', 'wpa3-enterprise'].includes(security);
+  if (cipher === 'tkip' && (needsSae(security, role) || isModern)) {
     refuse('cipher', `security "${security}" does not allow TKIP`);
   }
   if (security === 'wpa' && cipher !== undefined && cipher !== 'tkip' && cipher !== 'ccmp') {
@@ -154,18 +189,32 @@ function checkCipher(
 
 function checkPmf(options: NetworkOptions, security: Security, role: Role): PmfMode {
   const pmf = oneOf(options, 'pmf', PMF_MODES);
-  if (!usesHandshake(security) || security === 'wpa' || options.cipher === 'tkip') {
+  if (!usesHandshake(security) || security === 'wpa' || !protectsManagement(options.cipher ?? 'ccmp')) {
     if (pmf !== 'required') return 'off';
     refuse('pmf', 'protected management frames need WPA2 or WPA3, and a cipher other than TKIP');
   }
-  if (security === 'wpa3') {
+  if (isWpa3(security)) {
     if (pmf === undefined || pmf === 'required') return 'required';
-    refuse('pmf', 'security "wpa3" always requires protected management frames');
+    refuse('pmf', `security "${security}" always requires protected management frames`);
   }
   if (pmf === 'off' && needsSae(security, role)) {
     refuse('pmf', 'WPA3 stations need protected management frames, so pmf cannot be "off"');
   }
-  return pmf ?? 'optional';
+  return pmf ?? (security === 'owe' && role !== 'station' ? 'required' : 'optional');
+}
+
+function checkGroups(options: NetworkOptions, option: 'saeGroups' | 'oweGroups'): CurveGroup[] {
+  const groups: unknown = options[option] ?? CURVE_GROUPS;
+  if (Array.isArray(groups) && groups.length > 0 && groups.every(isCurveGroup)) {
+    return [...new Set(groups)];
+  }
+  return refuse(option, `${option} must list one or more of: ${CURVE_GROUPS.join(', ')}`);
+}
+
+function checkDisableTransition(options: NetworkOptions, security: Security, role: Role): boolean {
+  const wanted = oneOf(options, 'disableTransition', BOOLEAN) ?? false;
+  if (!wanted || (role !== 'station' && (usesSae(security) || security === 'owe'))) return wanted;
+  return refuse('disableTransition', 'only an access point with WPA3 or OWE can set disableTransition');
 }
 
 function checkBssid(text: unknown, role: Role): MacAddress | undefined {
@@ -184,7 +233,11 @@ export function checkNetwork(options: NetworkOptions, role: Role): NetworkSettin
   if (role !== 'station' && (security === 'wep' || security === 'wpa')) {
     refuse('security', `security "${security}" is broken, and only a station may use it`);
   }
+  if (role !== 'station' && usesEap(security)) {
+    refuse('security', 'only a station can use an Enterprise network: we have no EAP server');
+  }
   checkSecrets(options, security, role);
+  if (usesEap(security)) checkEnterprise(options, refuse);
   const cipher = checkCipher(options, security, role);
   const allowTkip = oneOf(options, 'allowTkip', BOOLEAN) ?? false;
   if (allowTkip && role !== 'station' && cipher !== 'tkip') {
@@ -197,6 +250,12 @@ export function checkNetwork(options: NetworkOptions, role: Role): NetworkSettin
     allowTkip: allowTkip || security === 'wpa' || cipher === 'tkip',
     pmf: checkPmf(options, security, role),
     saeMethod: oneOf(options, 'saeMethod', SAE_METHODS) ?? 'both',
+    saeGroups: checkGroups(options, 'saeGroups'),
+    oweGroups: checkGroups(options, 'oweGroups'),
+    beaconProtection: oneOf(options, 'beaconProtection', BOOLEAN) ?? true,
+    pmksaCaching: oneOf(options, 'pmksaCaching', BOOLEAN) ?? true,
+    fastTransition: oneOf(options, 'fastTransition', BOOLEAN) ?? true,
+    disableTransition: checkDisableTransition(options, security, role),
     extendedKeyId: oneOf(options, 'extendedKeyId', BOOLEAN) ?? true,
     hidden: oneOf(options, 'hidden', BOOLEAN) ?? false,
     bssid: checkBssid(options.bssid, role),
@@ -208,7 +267,9 @@ export function resolveNetwork(options: NetworkOptions, role: Role): NetworkProf
   const settings = checkNetwork(options, role);
   const { security, ssid } = settings;
   const { passphrase, psk, wepKey } = options;
-  const secrets = { psk: psk && copySecret(psk), wepKey: wepKey && copySecret(wepKey) };
+  const enterprise = usesEap(security) ? resolveEnterprise(options, refuse) : undefined;
+  if (enterprise) loadEapCredentials().checkCredentials(enterprise, refuse);
+  const secrets = { enterprise, psk: psk && copySecret(psk), wepKey: wepKey && copySecret(wepKey) };
   if (passphrase === undefined) return { ...settings, ...secrets, password: undefined };
   return {
     ...settings,
@@ -222,4 +283,5 @@ export function resolveNetwork(options: NetworkOptions, role: Role): NetworkProf
 
 export function wipeProfile(profile: NetworkProfile): void {
   wipe(profile.psk, profile.password, profile.wepKey);
+  if (profile.enterprise) wipeEnterprise(profile.enterprise);
 }

@@ -1,47 +1,49 @@
 /** A station's side of the 4-way and group key handshakes (IEEE 802.11-2020, 12.7.6, 12.7.7). */
-import { createHash } from 'node:crypto';
 import type { Timer } from '../../base/clock.ts';
-import { decryptKeyData, verifyMic } from '../../crypto/kdf/eapol-key.ts';
-import { type Ptk, swapMichaelKeys, wipePtk } from '../../crypto/kdf/ptk.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
 import type { KeyUpdate } from '../../crypto/driver/update-lock.ts';
+import { decryptKeyData, verifyMic } from '../../crypto/kdf/eapol-key.ts';
+import { type Ptk, wipePtk } from '../../crypto/kdf/ptk.ts';
 import { Reason } from '../../wire/codes.ts';
 import { type EapolKey, hasKeyInfo, KeyInfo, keyMessage, NONCE_LENGTH } from '../../wire/eapol.ts';
-import { type KeyData, parseKeyData } from '../../wire/key-data.ts';
-import { listElements } from './agreement.ts';
-import type { Failure } from './failure.ts';
+import { parseKeyData } from '../../wire/key-data.ts';
+import { AKMS, listElements } from './agreement.ts';
+import { type Failure, invalid } from './failure.ts';
 import { type GroupKey, readGroupKeys, readWpaGroupKey } from './group-key-data.ts';
 import { Handshake, type HandshakeOptions, type MessageFields } from './handshake.ts';
+import type { PmkBinding, TransitionKeys } from './key-source.ts';
+import { watchForLostMessage4 } from './lost-message-4.ts';
+import { readMessage3 } from './message-3.ts';
+import { PassphraseEvidence } from './passphrase-evidence.ts';
+import { ReceivedGroupKeys, stationCopy } from './received-group-keys.ts';
 
 /** Some access points ignore any later version. */
 const EAPOL_VERSION = 1;
 const DEADLINE_MS = 10_000;
-const REMEMBERED_GROUP_KEYS = 16;
+/** Of an answer that the access point's radio does not acknowledge. */
+const MAX_SENDS = 3;
 
 const TIMEOUT: Failure = {
   cause: 'timeout',
   reason: Reason.handshakeTimeout,
   message: 'the access point did not finish the key handshake: check the signal',
 };
-const WRONG_PASSPHRASE: Failure = {
-  cause: 'wrong-passphrase',
-  reason: Reason.handshakeTimeout,
-  message: 'the access point did not accept our 4-way handshake: check the passphrase',
-};
-
-/** A station transmits with the second of TKIP's two Michael keys. */
-const stationCopy = (cipher: string, key: Uint8Array): Buffer =>
-  cipher === 'tkip' ? swapMichaelKeys(key) : copySecret(key);
+const BAD_GROUP_KEY = invalid('group key is unreadable, or for another cipher');
 
 interface SupplicantOptions extends HandshakeOptions {
+  /** While EAP runs, it has the deadlines. */
+  isAuthenticating?(): boolean;
+  /** Once, when the access point has proved the PMK, and before the update lock is taken. */
   onProven?(): void;
+  onTransitionDisable?(bits: number): void;
 }
 
-/** Make it when the association succeeds: its deadline starts then. */
+/** Make it when the association succeeds. Its deadline starts when it has a PMK. */
 export class Supplicant extends Handshake<SupplicantOptions> {
-  readonly #deadline: Timer;
-  /** Hashes of the group keys installed so far, oldest first. */
-  readonly #groupKeysSeen: string[] = [];
+  readonly #groupKeys: ReceivedGroupKeys;
+  readonly #evidence = new PassphraseEvidence();
+  #deadline: Timer | undefined;
+  #message4Watch: Timer | undefined;
   /** Set from message 1 until a message 3 uses it up. */
   #snonce: Buffer | undefined;
   /** Of the last frame whose MIC verified. */
@@ -51,14 +53,48 @@ export class Supplicant extends Handshake<SupplicantOptions> {
 
   constructor(options: SupplicantOptions) {
     super(options, EAPOL_VERSION);
-    this.#deadline = options.clock.after(DEADLINE_MS, () => this.fail(this.diagnose() ?? TIMEOUT));
+    this.#groupKeys = new ReceivedGroupKeys({
+      vap: options.vap,
+      clock: options.clock,
+      install: (spec, material, update) => this.install(spec, material, update),
+      changeKeys: (work) => this.changeKeys(work),
+    });
+    if (options.pmk) this.#startDeadline();
+  }
+
+  get hasKeys(): boolean {
+    return this.pairwiseKey !== undefined;
+  }
+
+  /** For the handshakes from now on. It is copied. The keys in use stay until the next one. */
+  setPmk(pmk: Uint8Array, binding?: PmkBinding): void {
+    if (this.isClosed()) return;
+    this.usePmk(pmk);
+    this.binding = binding;
+    if (!this.#authorized) this.#startDeadline();
+  }
+
+  /** Installs the keys of a fast transition, in place of the first handshake. */
+  resume(keys: TransitionKeys): void {
+    const { ptk, groupKeys: given } = keys;
+    const cleanUp = (): void => wipe(ptk.tk, given.gtk?.key, given.igtk?.key, given.bigtk?.key);
+    const groupKeys = readGroupKeys(this.options.agreement, keys, given);
+    this.adopt(ptk);
+    if (!groupKeys?.length) {
+      cleanUp();
+      return this.fail(BAD_GROUP_KEY);
+    }
+    this.options.onProven?.();
+    this.changeKeys(async (update) => {
+      await this.replacePairwise(0, ptk.tk, update);
+      await this.#installGroupKeys(groupKeys, update);
+    }, cleanUp);
   }
 
   /** Explains a handshake that the access point broke off, if it can. Ask before `close`. */
-  diagnose(): Failure | undefined {
-    // An access point says nothing about a bad message 2. After SAE the passphrase is proven.
-    const unanswered = this.#snonce && !this.ptk && this.options.agreement.akm !== 'sae';
-    return unanswered ? WRONG_PASSPHRASE : undefined;
+  diagnose(reason?: number): Failure | undefined {
+    const isUnproven = !this.ptk && AKMS[this.options.agreement.akm].method === 'psk';
+    return isUnproven ? this.#evidence.verdict(reason) : undefined;
   }
 
   /** Asks the access point for a new pairwise key. */
@@ -73,7 +109,9 @@ export class Supplicant extends Handshake<SupplicantOptions> {
 
   override close(): void {
     super.close();
-    this.#deadline.cancel();
+    this.#deadline?.cancel();
+    this.#message4Watch?.cancel();
+    this.#groupKeys.close();
   }
 
   protected handle(key: EapolKey, wasProtected: boolean): void {
@@ -84,6 +122,14 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     else if (message === 'group-1') this.#onGroupMessage(key);
   }
 
+  #startDeadline(): void {
+    this.#deadline?.cancel();
+    this.#deadline = this.options.clock.after(DEADLINE_MS, () => {
+      if (this.options.isAuthenticating?.()) this.#startDeadline();
+      else this.fail(this.diagnose() ?? TIMEOUT);
+    });
+  }
+
   /** Anyone can send a message 1, so it changes nothing that a handshake under way relies on. */
   #onMessage1(key: EapolKey, wasProtected: boolean): void {
     const { agreement, random } = this.options;
@@ -91,16 +137,21 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     this.#snonce ??= random(NONCE_LENGTH);
     const ptk = this.#derive(key.nonce, this.#snonce);
     const secure = this.ptk && agreement.protocol === 'rsn' ? KeyInfo.secure : 0;
-    const data = Buffer.concat(listElements(agreement.station));
+    const data = Buffer.concat(this.binding?.elements ?? listElements(agreement.station));
     const reply = this.#reply(key, { info: secure, nonce: this.#snonce, data }, ptk);
     wipePtk(ptk);
-    void this.options.sendEapol(reply, wasProtected);
+    this.#evidence.onMessage1();
+    // Anyone can provoke a plaintext answer, and gets only one frame for each.
+    void this.#send(reply, wasProtected, wasProtected ? MAX_SENDS : 1).then((arrived) => {
+      if (arrived) this.#evidence.onMessage2Acknowledged();
+    });
   }
 
   #onMessage3(key: EapolKey, wasProtected: boolean): void {
     const fresh = this.#verifyFresh(key);
     const ptk = fresh ?? this.#verifyCurrent(key);
     if (!ptk) return;
+    const isRekey = this.ptk !== undefined;
     if (fresh) {
       this.adopt(fresh);
       // With this nonce gone, no later message 1 can lead back to the same key.
@@ -110,24 +161,23 @@ export class Supplicant extends Handshake<SupplicantOptions> {
 
     const isWpa = key.protocol === 'wpa';
     const plain = isWpa ? copySecret(key.data) : this.#decrypt(key, ptk);
-    const delivery = this.#readMessage3(key, plain && parseKeyData(plain));
+    const delivery = readMessage3(this.options.agreement, this.binding, key, plain);
     if ('cause' in delivery) {
       wipe(plain);
       this.fail(delivery);
       return;
     }
     const reply = this.#reply(key, { info: key.info & KeyInfo.secure }, ptk);
-    const sendReply = (): Promise<void> => this.options.sendEapol(reply, wasProtected);
     const tk = stationCopy(this.options.agreement.pairwiseCipher, ptk.tk);
     wipe(ptk.tk);
 
-    if (fresh && !this.pairwiseKey) this.options.onProven?.();
+    if (!isRekey) this.options.onProven?.();
+    if (delivery.transitionDisable) this.options.onTransitionDisable?.(delivery.transitionDisable);
     this.changeKeys(
       async (update) => {
-        const isRekey = this.pairwiseKey !== undefined;
         // A repeat only means that message 4 was lost: the key stays as it is (KRACK).
-        if (fresh) await this.#switchPairwise(delivery.keyId, tk, sendReply, update);
-        else await sendReply();
+        if (fresh) await this.#switchPairwise(delivery.keyId, tk, reply, wasProtected, update);
+        else await this.#send(reply, wasProtected);
         await this.#installGroupKeys(delivery.groupKeys, update);
         if (fresh && isRekey && !this.isClosed()) this.options.onRekeyed('pairwise');
       },
@@ -139,34 +189,22 @@ export class Supplicant extends Handshake<SupplicantOptions> {
   async #switchPairwise(
     keyId: number,
     tk: Buffer,
-    sendMessage4: () => Promise<void>,
+    message4: Buffer,
+    protect: boolean,
     update: KeyUpdate,
   ): Promise<void> {
-    const goesBeside = this.options.agreement.extendedKeyId && keyId !== this.pairwiseKey?.index;
-    const receiving = goesBeside ? await this.installPairwise(keyId, tk, update) : undefined;
-    await sendMessage4();
-    this.activate(receiving ?? (await this.installPairwise(keyId, tk, update)));
-  }
-
-  #readMessage3(
-    key: EapolKey,
-    data: KeyData | undefined,
-  ): { keyId: number; groupKeys: GroupKey[] } | Failure {
-    const { agreement } = this.options;
-    if (!data) return invalid('message 3 holds unreadable key data');
-    if (!this.repeats(agreement.accessPoint, data.elements)) {
-      return {
-        cause: 'mismatch',
-        reason: Reason.elementMismatch,
-        message: "the access point's security differs from its beacon's, which may be forged",
-      };
-    }
-    if (key.keyLength !== this.tkLength) return invalid('message 3 is for another cipher');
-    const { keyId = 0 } = data;
-    if (keyId > (agreement.extendedKeyId ? 1 : 0)) return invalid(`message 3 has key id ${keyId}`);
-    // WPA's message 3 is not encrypted, so no key may be taken from it.
-    const groupKeys = key.protocol === 'wpa' ? [] : readGroupKeys(agreement, key, data);
-    return groupKeys ? { keyId, groupKeys } : invalid('group key is for another cipher');
+    const { agreement, vap, clock } = this.options;
+    const old = this.pairwiseKey;
+    const goesBeside = agreement.extendedKeyId && keyId !== old?.index;
+    const receiving = goesBeside ? await this.installBeside(keyId, tk, update) : undefined;
+    this.#message4Watch?.cancel();
+    await this.#send(message4, protect);
+    if (receiving) return this.activate(receiving);
+    const key = await this.replacePairwise(keyId, tk, update);
+    if (!old) return;
+    // With no key in common, only plaintext gets through. Message 4 holds no secret.
+    const repeat = (): void => void this.options.sendEapol(message4, false);
+    this.#message4Watch = watchForLostMessage4(vap, clock, key, repeat);
   }
 
   #onGroupMessage(key: EapolKey): void {
@@ -182,7 +220,7 @@ export class Supplicant extends Handshake<SupplicantOptions> {
         : readGroupKeys(agreement, key, plain && parseKeyData(plain));
     if (!groupKeys?.length) {
       wipe(plain);
-      this.fail(invalid('group key is unreadable, or for another cipher'));
+      this.fail(BAD_GROUP_KEY);
       return;
     }
     const reply = this.#reply(
@@ -195,7 +233,7 @@ export class Supplicant extends Handshake<SupplicantOptions> {
         const isRekey = this.#authorized;
         const changed = await this.#installGroupKeys(groupKeys, update);
         if (this.isClosed()) return;
-        void this.options.sendEapol(reply, true);
+        void this.#send(reply, true);
         if (changed && isRekey) this.options.onRekeyed('group');
       },
       () => wipe(plain),
@@ -204,21 +242,10 @@ export class Supplicant extends Handshake<SupplicantOptions> {
 
   /** Opens the port with the first of them. Tells whether any was new. */
   async #installGroupKeys(keys: readonly GroupKey[], update: KeyUpdate): Promise<boolean> {
-    let changed = false;
-    for (const { key, ...spec } of keys) {
-      const hash = createHash('sha256').update(`${spec.index}`).update(key).digest('base64');
-      // Installing a key again would take its replay counter back.
-      if (this.#groupKeysSeen.includes(hash)) continue;
-      if (this.#groupKeysSeen.push(hash) > REMEMBERED_GROUP_KEYS) this.#groupKeysSeen.shift();
-      const material = stationCopy(spec.cipher, key);
-      await this.install({ ...spec, transmit: false }, material, update).finally(() =>
-        wipe(material),
-      );
-      changed = true;
-    }
+    const changed = await this.#groupKeys.install(keys, update);
     if (changed && !this.#authorized) {
       this.#authorized = true;
-      this.#deadline.cancel();
+      this.#deadline?.cancel();
       this.options.onAuthorized();
     }
     return changed;
@@ -253,18 +280,19 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     return this.build({ ...fields, info, keyLength, replayCounter: to.replayCounter }, ptk);
   }
 
+  /** Tells whether it arrived, as far as the radio knows. An access point asks only a few times. */
+  async #send(frame: Buffer, protect: boolean, sends = MAX_SENDS): Promise<boolean> {
+    for (let sent = 0; sent < sends && !this.isClosed(); sent++) {
+      const outcome = await this.options.sendEapol(frame, protect);
+      if (outcome !== 'no-ack') return outcome === 'sent';
+    }
+    return false;
+  }
+
   async #request(bits: number): Promise<void> {
     if (!this.ptk || !this.#authorized) return;
     const info = KeyInfo.request | KeyInfo.secure | bits;
     const frame = this.build({ info, replayCounter: ++this.#requestCounter }, this.ptk);
     await this.options.sendEapol(frame, true);
   }
-}
-
-function invalid(what: string): Failure {
-  return {
-    cause: 'mismatch',
-    reason: Reason.invalidElement,
-    message: `the access point's ${what}`,
-  };
 }

@@ -4,6 +4,7 @@ import type { RandomSource } from '../../base/random.ts';
 import type { OffloadPolicy } from '../../crypto/driver/placement.ts';
 import type { Radio } from '../../hal/radio.ts';
 import type { MacAddress } from '../../wire/mac.ts';
+import type { EnterpriseOptions } from '../rsn/eap/options.ts';
 
 export const SECURITY_MODES = [
   'open',
@@ -13,6 +14,9 @@ export const SECURITY_MODES = [
   'wpa2-sha256',
   'wpa3',
   'wpa2-wpa3',
+  'owe',
+  'enterprise',
+  'wpa3-enterprise',
 ] as const;
 export type Security = (typeof SECURITY_MODES)[number];
 
@@ -22,6 +26,9 @@ export type DataCipher = (typeof DATA_CIPHERS)[number];
 
 export const MANAGEMENT_CIPHERS = ['bip-cmac', 'bip-cmac-256', 'bip-gmac', 'bip-gmac-256'] as const;
 export type ManagementCipher = (typeof MANAGEMENT_CIPHERS)[number];
+
+/** The name of a registered cipher that has a `suite`. */
+export type VendorCipher = string & Record<never, never>;
 
 export const PMF_MODES = ['off', 'optional', 'required'] as const;
 export type PmfMode = (typeof PMF_MODES)[number];
@@ -40,12 +47,13 @@ export const ACCESS_POINT_DEFAULTS = {
   antiCloggingThreshold: 5,
 } as const;
 
-export interface NetworkOptions {
+export interface NetworkOptions extends EnterpriseOptions {
   /** 1 to 32 bytes. A string is taken as UTF-8. */
   readonly ssid: string | Uint8Array;
   /**
    * A station defaults to `wpa2-wpa3` (the best of SAE, PSK-SHA256 and PSK on offer), an access
-   * point to `wpa2`. `open` must be asked for. `wep` and `wpa` are for stations only.
+   * point to `wpa2`. `open` must be asked for. `wep`, `wpa` and the Enterprise modes are for
+   * stations only. `enterprise` takes WPA2 or WPA3, whichever is on offer.
    */
   readonly security?: Security | undefined;
   readonly passphrase?: string | undefined;
@@ -55,12 +63,23 @@ export interface NetworkOptions {
   readonly wepKey?: Uint8Array | undefined;
   readonly wepKeyIndex?: number | undefined;
   /** The only pairwise cipher. Default: an access point uses CCMP, a station the best on offer. */
-  readonly cipher?: DataCipher | undefined;
+  readonly cipher?: DataCipher | VendorCipher | undefined;
   /** Lets a station accept TKIP, as group or pairwise cipher. `wpa` and `cipher: 'tkip'` imply it. */
   readonly allowTkip?: boolean | undefined;
-  /** Protected management frames. Default `optional`; `required` for `wpa3`; `off` with TKIP. */
+  /** Protected management frames. Default `optional`; `required` for WPA3 and to serve OWE; `off` with TKIP. */
   readonly pmf?: PmfMode | undefined;
   readonly saeMethod?: SaeMethod | undefined;
+  /** Of 19, 20 and 21; default all. A station tries them in this order. */
+  readonly saeGroups?: readonly number[] | undefined;
+  readonly oweGroups?: readonly number[] | undefined;
+  /** Default true: used when management frames are protected, and the peer has it too. */
+  readonly beaconProtection?: boolean | undefined;
+  /** Default true: a peer that returns within 12 hours skips SAE, OWE's exchange or EAP. */
+  readonly pmksaCaching?: boolean | undefined;
+  /** Default true: a station uses 802.11r where the access point has it. */
+  readonly fastTransition?: boolean | undefined;
+  /** An access point with WPA3 or OWE tells its stations never to accept less under this SSID. */
+  readonly disableTransition?: boolean | undefined;
   /** Default true: used when the peer has it too. */
   readonly extendedKeyId?: boolean | undefined;
   /** A station probes for it by name; an access point keeps its name out of beacons. */

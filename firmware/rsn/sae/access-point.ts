@@ -26,7 +26,6 @@ import {
   parseSaeCommit,
   parseSaeConfirm,
   readSaeGroup,
-  SAE_GROUP,
   type SaeCommit,
   SaeSequence,
 } from '../../../wire/sae.ts';
@@ -116,11 +115,12 @@ export class SaeAccessPoint {
   #screenCommit(peer: MacAddress, data: Buffer, hashToElement: boolean): Buffer | undefined {
     const group = readSaeGroup(data);
     if (group === undefined) return undefined;
-    if (group !== SAE_GROUP) return refusal(Status.unsupportedGroup, words(group));
+    const { saeGroups } = this.#options.profile;
+    if (!saeGroups.some((own) => own === group)) return refusal(Status.unsupportedGroup, words(group));
     const excluded = hashToElement ? 'hunting-and-pecking' : 'hash-to-element';
     if (this.#options.profile.saeMethod === excluded) return refusal(Status.unspecified);
     const commit = parseSaeCommit(Buffer.from(data), hashToElement, TOKEN_LENGTH);
-    if (!commit || listsOwnGroup(commit.rejectedGroups)) return refusal(Status.unspecified);
+    if (!commit || listsOwnGroup(commit.rejectedGroups, saeGroups)) return refusal(Status.unspecified);
     if (commit.hasPasswordId) return refusal(Status.unknownPasswordId);
 
     // A commit that we have seen costs nothing more. Our answer may have been lost.
@@ -132,7 +132,7 @@ export class SaeAccessPoint {
     if (this.#queue.get(peer)?.commit.scalar.equals(commit.scalar)) return undefined;
 
     if (this.#isBusy() && !this.#isOurToken(peer, commit.token)) {
-      return buildTokenRequest(this.#token(peer, 0), hashToElement);
+      return buildTokenRequest(this.#token(peer, 0), hashToElement, commit.group);
     }
     if (this.#queue.size >= MAX_QUEUED_COMMITS) return undefined;
     if (!isValidCommit(commit)) return refusal(Status.unspecified);
@@ -176,7 +176,7 @@ export class SaeAccessPoint {
   }
 
   #openExchange(peer: MacAddress, { commit, hashToElement }: QueuedCommit): Buffer {
-    const own = commitFor(this.#options, peer, hashToElement);
+    const own = commitFor(this.#options, peer, commit.group, hashToElement);
     const keys = deriveKeys(own, commit, commit.rejectedGroups);
     if (!keys) return refusal(Status.unspecified);
 

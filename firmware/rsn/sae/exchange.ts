@@ -3,7 +3,7 @@ import type { Clock } from '../../../base/clock.ts';
 import type { RandomSource } from '../../../base/random.ts';
 import { WavekeyError } from '../../../base/errors.ts';
 import { createCommit, type OwnCommit, type SaeKeys } from '../../../crypto/sae/dragonfly.ts';
-import type { Point } from '../../../crypto/sae/group.ts';
+import { GROUPS, type Point } from '../../../crypto/sae/group.ts';
 import {
   derivePasswordToken,
   elementFromToken,
@@ -11,6 +11,7 @@ import {
 } from '../../../crypto/sae/password-element.ts';
 import { copySecret } from '../../../base/secret.ts';
 import { Reason } from '../../../wire/codes.ts';
+import type { CurveGroup } from '../../../wire/curves.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 import type { Failure } from '../failure.ts';
 import type { NetworkProfile } from '../profile.ts';
@@ -29,20 +30,23 @@ export interface SaeResult {
   readonly hashToElement: boolean;
 }
 
-const passwordTokens = new WeakMap<NetworkProfile, Point>();
+const passwordTokens = new WeakMap<NetworkProfile, Partial<Record<CurveGroup, Point>>>();
 
 export function commitFor(
   { profile, local, random }: SaeOptions,
   peer: MacAddress,
+  id: CurveGroup,
   hashToElement: boolean,
 ): OwnCommit {
   const { password, ssid } = profile;
   // A wiped password is all zeros, which anyone could guess.
   if (!password?.some(Boolean)) throw new WavekeyError('bad-argument', 'SAE needs a passphrase');
-  if (!hashToElement) return createCommit(huntAndPeck(password, local, peer, random), random);
-  const token = passwordTokens.get(profile) ?? derivePasswordToken(password, ssid);
-  passwordTokens.set(profile, token);
-  return createCommit(elementFromToken(token, local, peer), random);
+  const group = GROUPS[id];
+  if (!hashToElement) return createCommit(group, huntAndPeck(group, password, local, peer, random), random);
+  const tokens = passwordTokens.get(profile) ?? {};
+  passwordTokens.set(profile, tokens);
+  const token = (tokens[id] ??= derivePasswordToken(group, password, ssid));
+  return createCommit(group, elementFromToken(group, token, local, peer), random, true);
 }
 
 export const resultOf = (keys: SaeKeys, hashToElement: boolean): SaeResult => ({

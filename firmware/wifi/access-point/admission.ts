@@ -1,11 +1,6 @@
 /** An access point's side of authentication and association (802.11-2020, 11.3). */
-import {
-  buildComebackTime,
-  buildRates,
-  hasWmm,
-  readSsid,
-  WMM_PARAMETERS,
-} from '../../../wire/bss-elements.ts';
+import { wipe } from '../../../base/secret.ts';
+import { buildComebackTime, readSsid } from '../../../wire/bss-elements.ts';
 import { Reason, Status } from '../../../wire/codes.ts';
 import type { Element } from '../../../wire/elements.ts';
 import { Subtype } from '../../../wire/header.ts';
@@ -18,18 +13,22 @@ import {
   parseAssociationRequest,
   parseAuthentication,
 } from '../../../wire/management.ts';
-import { checkAssociation } from '../../rsn/advertisement.ts';
-import { loadSae } from '../../rsn/sae/load.ts';
+import { Grants } from '../../rsn/grants.ts';
+import { loadSae } from '../../rsn/load.ts';
 import type { SaeAccessPoint } from '../../rsn/sae/access-point.ts';
 import type { SaeResult } from '../../rsn/sae/exchange.ts';
+import { ownAbilities, readAbilities, shareAbilities } from '../abilities.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import { SA_QUERY_TIMEOUT_MS } from '../peer-management.ts';
 import type { Stack } from '../stack.ts';
-import { capabilitiesOf } from './announcer.ts';
+import { capabilitiesOf, responseElements } from './announcer.ts';
 import { Authenticated } from './authenticated.ts';
 import type { Client } from './client.ts';
 import type { Network } from './network.ts';
 import type { Roster } from './roster.ts';
+
+/** The station will now run SAE, or try its next OWE group. */
+const ROUTINE_REFUSALS: readonly number[] = [Status.invalidPmkid, Status.unsupportedGroup];
 
 export class Admission {
   readonly #stack: Stack;
@@ -37,6 +36,9 @@ export class Admission {
   readonly #roster: Roster;
   readonly #refusesAll: () => boolean;
   readonly #authenticated: Authenticated;
+  readonly #grants: Grants;
+  /** What a repeat of the association response must hold again. */
+  readonly #granted = new WeakMap<Client, Buffer[]>();
   #sae: SaeAccessPoint | undefined;
 
   constructor(stack: Stack, network: Network, roster: Roster, refusesAll: () => boolean) {
@@ -45,13 +47,14 @@ export class Admission {
     this.#roster = roster;
     this.#refusesAll = refusesAll;
     this.#authenticated = new Authenticated(stack.clock);
+    this.#grants = new Grants(network, stack);
   }
 
-  async start(): Promise<void> {
+  start(): void {
     const { profile, advertisement, antiCloggingThreshold } = this.#network;
     if (!advertisement.sae) return;
     const { address, clock, random } = this.#stack;
-    const { SaeAccessPoint } = await loadSae();
+    const { SaeAccessPoint } = loadSae();
     this.#sae = new SaeAccessPoint({
       profile,
       local: address,
@@ -67,6 +70,7 @@ export class Admission {
   close(): void {
     this.#sae?.close();
     this.#authenticated.clear();
+    this.#grants.close();
   }
 
   /** It never touches an association that is in place: anyone can forge one of these. */
@@ -113,7 +117,7 @@ export class Admission {
 
   #decide(frame: ManagementFrame, elements: Element[], sae: SaeResult | undefined): void {
     const { from } = frame;
-    const { profile, advertisement, maxStations } = this.#network;
+    const { profile, channel, maxStations } = this.#network;
     const refuse = (status: number, why: string): void => {
       void this.#respond(frame, status, undefined);
       this.#noticeRefusal(from, why);
@@ -124,23 +128,21 @@ export class Admission {
     if (this.#roster.size >= maxStations && !this.#roster.get(from)) {
       return refuse(Status.tooManyStations, `all ${maxStations} places are taken`);
     }
-    let verdict = checkAssociation(advertisement, elements, sae);
+    let verdict = this.#grants.decide(from, elements, sae);
     if (!verdict.ok && sae && this.#authenticated.byOpenSystem(from) && !this.#roster.get(from)) {
       // It gave up on WPA3 after SAE, and now tries WPA2.
-      verdict = checkAssociation(advertisement, elements, undefined);
+      verdict = this.#grants.decide(from, elements);
     }
-    if (!verdict.ok && verdict.status === Status.invalidPmkid) {
-      // Routine: it offered a cached PMK, and will now run SAE.
+    if (!verdict.ok && ROUTINE_REFUSALS.includes(verdict.status)) {
       return void this.#respond(frame, verdict.status, undefined);
     }
     if (!verdict.ok) return refuse(verdict.status, verdict.reason);
-    const { agreement } = verdict;
-    const secret = agreement?.akm === 'sae' ? sae! : { pmk: profile.psk!, pmkid: undefined };
-    const client = this.#roster.add({
-      address: from,
-      qos: this.#stack.radio.info.qos && hasWmm(elements),
-      security: agreement && { agreement, pmk: secret.pmk, pmkid: secret.pmkid },
-    });
+    const { security } = verdict;
+    const own = ownAbilities(this.#stack.radio.info, channel, security?.agreement.pairwiseCipher);
+    const abilities = shareAbilities(own, readAbilities(elements));
+    const client = this.#roster.add({ address: from, abilities, signalDbm: frame.signalDbm, security });
+    wipe(security?.pmk);
+    this.#granted.set(client, verdict.elements);
     this.#authenticated.forget(from);
     client.start(this.#respond(frame, Status.success, client));
   }
@@ -151,11 +153,12 @@ export class Admission {
     client: Client | undefined,
     ...more: Buffer[]
   ): Promise<unknown> {
-    const { channel, advertisement } = this.#network;
-    const { rates, extendedRates } = buildRates(channel, advertisement.rateSelectors);
     const fields = { capabilities: capabilitiesOf(this.#network), status, aid: client?.aid ?? 0 };
-    const wmm = client?.peer.qos ? [WMM_PARAMETERS] : [];
-    const body = buildAssociationResponse(fields, [rates, extendedRates, ...more, ...wmm]);
+    const others = [...((client && this.#granted.get(client)) ?? []), ...more];
+    const body = buildAssociationResponse(
+      fields,
+      responseElements(this.#network, client?.peer.abilities, this.#roster.hasLegacyStation, others),
+    );
     // Each response's subtype is one more than its request's.
     return this.#answer(request.from, request.subtype + 1, body);
   }

@@ -1,10 +1,10 @@
 /** A station's authentication and association exchanges (802.11-2020, 11.3). */
 import type { Timer } from '../../../base/clock.ts';
 import { WavekeyError } from '../../../base/errors.ts';
-import { wipe } from '../../../base/secret.ts';
-import { buildRates, readComebackTime, WMM_INFORMATION } from '../../../wire/bss-elements.ts';
-import { describeStatus, Status } from '../../../wire/codes.ts';
+import { readComebackTime } from '../../../wire/bss-elements.ts';
+import { Status } from '../../../wire/codes.ts';
 import { buildElement, ElementId } from '../../../wire/elements.ts';
+import { STATION_CAPABILITIES } from '../../../wire/extended-capabilities.ts';
 import { Subtype } from '../../../wire/header.ts';
 import {
   Algorithm,
@@ -15,24 +15,26 @@ import {
   parseAssociationResponse,
   parseAuthentication,
 } from '../../../wire/management.ts';
-import { loadSae } from '../../rsn/sae/load.ts';
-import type { SaeStation } from '../../rsn/sae/station.ts';
+import type { KeySource } from '../../rsn/key-source.ts';
+import { keySources } from '../../rsn/key-sources.ts';
+import { type Abilities, requestElements } from '../abilities.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
-import type { MacAddress } from '../../../wire/mac.ts';
+import { explainStatus } from './advice.ts';
 import type { Candidate } from './candidates.ts';
 import type { Association, JoinContext } from './link-security.ts';
 
 const RETRY_MS = 400;
 const MAX_SENDS = 5;
 const MAX_COMEBACKS = 3;
-const MAX_COMEBACK_MS = 5000;
+/** For all of them together. */
+const MAX_COMEBACK_MS = 15_000;
 const LISTEN_INTERVAL = 10;
 
 interface JoinEvents {
-  /** Called from the receive path, since message 1 can be the very next frame. `pmk` is lent. */
-  onAssociated?(aid: number, pmk: Buffer | undefined): void;
-  onJoined?(association: Association): void;
+  /** Called from the receive path, since message 1 can be the very next frame. */
+  onJoined(association: Association): void;
+  /** With WEP only, before its key goes in: nothing will ever prove it. */
   onProven?(): void;
   onComeback?(delayMs: number): void;
   onFailed(error: WavekeyError): void;
@@ -41,67 +43,52 @@ interface JoinEvents {
 export class Join {
   readonly #stack: Stack;
   readonly #candidate: Candidate;
-  readonly #qos: boolean;
+  readonly #abilities: Pick<Abilities, 'ht' | 'qos'>;
   readonly #events: JoinEvents;
+  readonly #previous: JoinContext['previous'];
+  /** Both undefined on a network without a handshake. */
+  readonly #sources: Iterator<KeySource, undefined> | undefined;
+  #source: KeySource | undefined;
   #state: 'idle' | 'authenticating' | 'associating' | 'closed' = 'idle';
   #algorithm: number = Algorithm.open;
   #timer: Timer | undefined;
-  #sae: SaeStation | undefined;
-  #saePmk: Buffer | undefined;
   #comebacks = 0;
+  #waitedMs = 0;
 
   constructor(
     stack: Stack,
     candidate: Candidate,
-    qos: boolean,
+    abilities: Abilities | boolean,
     events: JoinEvents,
-    _context?: JoinContext,
+    { memory, previous }: JoinContext,
   ) {
+    const { bss, profile, agreement } = candidate;
+    const { clock, random, address: local } = stack;
     this.#stack = stack;
     this.#candidate = candidate;
-    this.#qos = qos;
+    this.#abilities = typeof abilities === 'boolean' ? { ht: false, qos: abilities } : abilities;
     this.#events = events;
+    this.#previous = previous;
+    const attempt = agreement && { profile, agreement, clock, random, local, peer: bss.bssid };
+    this.#sources = attempt && keySources(attempt, memory.of(profile), previous !== undefined);
   }
 
-  /** `_roamingFrom` is the access point of the same network that we have just left. */
-  async start(_roamingFrom?: MacAddress): Promise<void> {
-    const { bss, profile, agreement } = this.#candidate;
-    const { vap, clock, random, address } = this.#stack;
-    const sae = agreement?.akm === 'sae' ? await loadSae() : undefined;
-    if (profile.wepKey && this.#state === 'idle') {
+  async start(): Promise<void> {
+    const { wepKey, wepKeyIndex } = this.#candidate.profile;
+    if (wepKey && this.#state === 'idle') {
       this.#events.onProven?.();
-      await vap.installKey({ cipher: 'wep', index: profile.wepKeyIndex }, profile.wepKey);
+      await this.#stack.vap.installKey({ cipher: 'wep', index: wepKeyIndex }, wepKey);
     }
-    if (this.#state !== 'idle') return;
-    this.#state = 'authenticating';
-    if (!sae || !agreement) {
-      this.#authenticate(Algorithm.open, 1);
-      return;
-    }
-    this.#algorithm = Algorithm.sae;
-    this.#sae = new sae.SaeStation({
-      profile,
-      local: address,
-      peer: bss.bssid,
-      hashToElement: agreement.hashToElement,
-      clock,
-      random,
-      send: (body) => this.#send(Subtype.authentication, body),
-      onAccepted: ({ pmk }) => {
-        this.#saePmk = pmk;
-        this.#associate();
-      },
-      onFailed: ({ cause, message }) => this.#events.onFailed(new WavekeyError(cause, message)),
-    });
-    this.#sae.start();
+    if (this.#state === 'idle') this.#begin(this.#sources?.next().value);
   }
 
   receive({ subtype, body }: ManagementFrame): void {
-    if (this.#state === 'associating' && subtype === Subtype.associationResponse) {
+    const isResponse = subtype === Subtype.associationResponse || subtype === Subtype.reassociationResponse;
+    if (this.#state === 'associating' && isResponse) {
       this.#onAssociationResponse(body);
     } else if (this.#state === 'authenticating' && subtype === Subtype.authentication) {
       const frame = parseAuthentication(body);
-      if (frame && this.#sae) this.#sae.receive(frame);
+      if (frame && this.#source?.onAuthentication) this.#source.onAuthentication(frame);
       else if (frame) this.#onAuthentication(frame);
     }
   }
@@ -109,8 +96,22 @@ export class Join {
   close(): void {
     this.#state = 'closed';
     this.#timer?.cancel();
-    this.#sae?.close();
-    wipe(this.#saePmk);
+    this.#source?.close?.();
+  }
+
+  #begin(source: KeySource | undefined): void {
+    this.#timer?.cancel();
+    this.#source?.close?.();
+    this.#source = source;
+    this.#state = 'authenticating';
+    if (!source?.authenticate) return this.#authenticate(Algorithm.open, 1);
+    source.authenticate({
+      send: (body) => this.#send(Subtype.authentication, body),
+      request: (body) => this.#request('authentication', Subtype.authentication, body),
+      done: () => this.#associate(),
+      refused: (status) => this.#giveUp('authentication', status),
+      fail: ({ cause, message }) => this.#fail(cause, message),
+    });
   }
 
   #authenticate(algorithm: number, sequence: number, ...data: Buffer[]): void {
@@ -126,7 +127,7 @@ export class Join {
     if (status === Status.unsupportedAlgorithm && open && this.#candidate.profile.wepKey) {
       this.#authenticate(Algorithm.sharedKey, 1);
     } else if (status !== Status.success) {
-      this.#refused('authentication', status);
+      this.#giveUp('authentication', status);
     } else if (!open && sequence === 2) {
       this.#authenticate(Algorithm.sharedKey, 3, data);
     } else {
@@ -135,48 +136,53 @@ export class Join {
   }
 
   #associate(): void {
-    const { bss, profile, elements } = this.#candidate;
-    const { rates, extendedRates } = buildRates(bss.channel);
+    const { bss, profile } = this.#candidate;
     const privacy = profile.security === 'open' ? 0 : Capability.privacy;
     const capabilities = Capability.ess | Capability.shortPreamble | Capability.shortSlot | privacy;
-    const body = buildAssociationRequest({ capabilities, listenInterval: LISTEN_INTERVAL }, [
-      buildElement(ElementId.ssid, profile.ssid),
-      rates,
-      extendedRates,
-      ...elements,
-      ...(this.#qos ? [WMM_INFORMATION] : []),
+    const currentAp = this.#previous?.bssid;
+    const others = [STATION_CAPABILITIES, ...(this.#source?.elements() ?? [])];
+    const body = buildAssociationRequest({ capabilities, listenInterval: LISTEN_INTERVAL, currentAp }, [
+      buildElement(ElementId.ssid, bss.ssid),
+      ...requestElements(this.#abilities, bss.channel, others),
     ]);
     this.#state = 'associating';
-    this.#request('association', Subtype.associationRequest, body);
+    this.#request('association', currentAp ? Subtype.reassociationRequest : Subtype.associationRequest, body);
   }
 
   #onAssociationResponse(body: Buffer): void {
     const response = parseAssociationResponse(body);
     if (!response) return;
-    const comebackTu = response.status === Status.tryLater && readComebackTime(response.elements);
-    if (response.status === Status.success) {
-      const { aid, elements } = response;
-      const pmk = this.#saePmk ?? this.#candidate.profile.psk;
-      this.#events.onAssociated?.(aid, pmk);
-      this.#events.onJoined?.({ aid, elements, pmk });
-      this.close();
-    } else if (typeof comebackTu === 'number' && this.#comebacks++ < MAX_COMEBACKS) {
-      // The access point is first making sure that our last association is really dead.
-      this.#timer?.cancel();
-      const delay = Math.min(comebackTu * 1.024, MAX_COMEBACK_MS);
-      this.#timer = this.#stack.clock.after(delay, () => this.#associate());
-    } else {
-      this.#refused('association', response.status);
+    const { status, aid, elements } = response;
+    const comebackTu = status === Status.tryLater ? readComebackTime(elements) : undefined;
+    if (comebackTu !== undefined) return this.#comeBack(comebackTu * 1.024);
+    if (status !== Status.success) return this.#giveUp('association', status);
+    const keying = this.#source?.accept(elements);
+    if (this.#source && !keying) return;
+    if (keying && 'cause' in keying) return this.#fail(keying.cause, keying.message);
+    this.#events.onJoined({ aid, elements, keying });
+    this.close();
+  }
+
+  /** The access point is first making sure that our last association is really dead. */
+  #comeBack(delayMs: number): void {
+    this.#timer?.cancel();
+    this.#waitedMs += delayMs;
+    if (this.#comebacks++ === MAX_COMEBACKS || this.#waitedMs > MAX_COMEBACK_MS) {
+      const message =
+        `the access point tells us to come back in ${Math.ceil(delayMs / 1000)} s (status 30), ` +
+        'as one does that still holds our last association: wait that long, restart it, or ' +
+        'shorten its association comeback time (SA Query timeout)';
+      return this.#fail('refused', message);
     }
+    this.#events.onComeback?.(delayMs);
+    if (this.#state === 'closed') return;
+    this.#timer = this.#stack.clock.after(delayMs, () => this.#associate());
   }
 
   #request(name: string, subtype: number, body: Buffer, protect = false): void {
     let sends = 0;
     const attempt = (): void => {
-      if (sends++ === MAX_SENDS) {
-        const message = `the access point did not answer our ${name} request; check the signal`;
-        return this.#events.onFailed(new WavekeyError('timeout', message));
-      }
+      if (sends++ === MAX_SENDS) return this.#giveUp(name, undefined);
       this.#timer = this.#stack.clock.after(RETRY_MS, attempt);
       this.#send(subtype, body, protect);
     };
@@ -184,9 +190,23 @@ export class Join {
     attempt();
   }
 
-  #refused(name: string, status: number): void {
-    const message = `the access point refused ${name}: ${describeStatus(status)}`;
-    this.#events.onFailed(new WavekeyError('refused', message));
+  /** After a refusal or, without a `status`, silence. Another source of keys may yet get us in. */
+  #giveUp(name: string, status: number | undefined): void {
+    const next = this.#source?.givesWay?.(status) && this.#sources?.next().value;
+    if (next) {
+      this.#begin(next);
+    } else if (status === undefined) {
+      this.#fail('timeout', `the access point did not answer our ${name} request; check the signal`);
+    } else if (status === Status.unsupportedGroup && this.#candidate.agreement?.akm === 'owe') {
+      const advice = 'enable group 19 on it, or check `owe_groups`';
+      this.#fail('refused', `the access point has none of our OWE groups: ${advice}`);
+    } else {
+      this.#fail('refused', `the access point refused ${name}: ${explainStatus(status)}`);
+    }
+  }
+
+  #fail(code: string, message: string): void {
+    this.#events.onFailed(new WavekeyError(code, message));
   }
 
   #send(subtype: number, body: Buffer, protect = false): void {

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { createCommit, deriveKeys, isValidCommit } from '../../../crypto/sae/dragonfly.ts';
-import { encodePoint, ORDER, Point, PRIME, toBytes } from '../../../crypto/sae/group.ts';
+import { GROUPS } from '../../../crypto/sae/group.ts';
 import {
   derivePasswordToken,
   elementFromToken,
@@ -13,15 +13,18 @@ import { loadVectors, vectorTest } from '../../support/conformance.ts';
 import { hex } from '../../support/hex.ts';
 import { AP, STA } from '../support.ts';
 
+const group = GROUPS[19];
+const { Point, order: ORDER, prime: PRIME } = group;
+const toBytes = (value) => group.toBytes(value);
 const mac = (text) => readMac(hex(text), 0);
 const vectorFor = (method) => loadVectors().sae.find((v) => v.method === method && v.group === 19);
 
 vectorTest('the hunting-and-pecking vector passes', (t) => {
   const v = vectorFor('hunting-and-pecking');
   const password = Buffer.from(v.password);
-  const element = huntAndPeck(password, mac(v.localAddr), mac(v.peerAddr), seededRandom(1));
+  const element = huntAndPeck(group, password, mac(v.localAddr), mac(v.peerAddr), seededRandom(1));
   const draws = [v.localRand, v.localMask];
-  const own = createCommit(element, () => hex(draws.shift()));
+  const own = createCommit(group, element, () => hex(draws.shift()));
   t.is(buildSaeCommit(own, false).subarray(6).toString('hex'), v.localCommit);
   const keys = deriveKeys(own, parseSaeCommit(hex(v.peerCommit), false));
   t.deepEqual([keys.kck, keys.pmk, keys.pmkid], [v.kck, v.pmk, v.pmkid].map(hex));
@@ -31,9 +34,9 @@ vectorTest('the hash-to-element vector passes', (t) => {
   const v = vectorFor('hash-to-element');
   // The standard appends a password identifier to the password.
   const password = Buffer.from(v.password + v.passwordIdentifier);
-  const token = derivePasswordToken(password, Buffer.from(v.ssid));
-  const element = elementFromToken(token, mac(v.addr1), mac(v.addr2));
-  t.is(encodePoint(element).toString('hex'), v.pweX + v.pweY);
+  const token = derivePasswordToken(group, password, Buffer.from(v.ssid));
+  const element = elementFromToken(group, token, mac(v.addr1), mac(v.addr2));
+  t.is(group.encodePoint(element).toString('hex'), v.pweX + v.pweY);
 });
 
 test('hunting-and-pecking runs 40 rounds whatever the password', (t) => {
@@ -41,14 +44,14 @@ test('hunting-and-pecking runs 40 rounds whatever the password', (t) => {
     const random = seededRandom(n);
     let rounds = 0;
     const counting = (length) => (rounds++, random(length));
-    const element = huntAndPeck(Buffer.from(`password ${n}`), AP, STA, counting);
+    const element = huntAndPeck(group, Buffer.from(`password ${n}`), AP, STA, counting);
     t.is(rounds, 40);
     t.notThrows(() => element.assertValidity());
   }
 });
 
 const passwordElement = Point.BASE.multiply(12345n);
-const [own, peer] = [1, 2].map((seed) => createCommit(passwordElement, seededRandom(seed)));
+const [own, peer] = [1, 2].map((seed) => createCommit(group, passwordElement, seededRandom(seed)));
 
 test('a scalar out of range or a point off the curve is refused', (t) => {
   t.true(isValidCommit(peer));
@@ -69,8 +72,8 @@ test('a scalar out of range or a point off the curve is refused', (t) => {
 
 test('a reflected commit, and one that cancels the password, are refused', (t) => {
   t.is(deriveKeys(own, own), undefined);
-  const element = encodePoint(passwordElement.multiply(7n).negate());
-  t.is(deriveKeys(own, { scalar: toBytes(7n), element }), undefined);
+  const element = group.encodePoint(passwordElement.multiply(7n).negate());
+  t.is(deriveKeys(own, { group: 19, scalar: toBytes(7n), element }), undefined);
 });
 
 test('rejected groups salt the keys', (t) => {

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { loadSae } from '../../../firmware/rsn/sae/load.ts';
+import { loadSae } from '../../../firmware/rsn/load.ts';
 import { resolveNetwork } from '../../../firmware/rsn/profile.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';
 import { seededRandom } from '../../../hal/mock/seeded-random.ts';
@@ -10,7 +10,7 @@ import { buildSaeCommit, buildSaeFrame, parseSaeCommit } from '../../../wire/sae
 import { AP, STA } from '../../crypto/support.ts';
 import { NETWORK } from './support.ts';
 
-const { SaeAccessPoint, SaeStation } = await loadSae();
+const { SaeAccessPoint, SaeStation } = loadSae();
 const profileOf = (options, role) =>
   resolveNetwork({ ...NETWORK, security: 'wpa3', ...options }, role);
 const addressOf = (n) => readMac(Buffer.of(6, 0, 0, 0, n >> 8, n & 255), 0);
@@ -125,7 +125,7 @@ test('a station gives up on endless token requests', (t) => {
 
 test('a station ignores its own commit reflected, and invalid ones', async (t) => {
   const { run, commit } = unheardCommit();
-  for (const values of [commit, { scalar: Buffer.alloc(32, 1), element: Buffer.alloc(64, 1) }]) {
+  for (const values of [commit, { group: 19, scalar: Buffer.alloc(32, 1), element: Buffer.alloc(64, 1) }]) {
     run.client.receive(parseAuthentication(buildSaeCommit(values, true)));
   }
   t.deepEqual(run.frames, []);
@@ -149,12 +149,12 @@ test('an access point names what is wrong with a commit', async (t) => {
     await run.clock.advance(100);
     return run.frames.pop();
   };
-  t.like(await answerTo(Buffer.of(20, 0), data), { status: 77, data: Buffer.of(20, 0) });
+  t.like(await answerTo(Buffer.of(15, 0), data), { status: 77, data: Buffer.of(15, 0) });
   t.is((await answerTo(data.subarray(0, -1))).status, Status.unspecified);
   t.is((await answerTo(data.subarray(0, -8), Buffer.alloc(8))).status, Status.unspecified);
   t.is((await answerTo(data, Buffer.of(255, 2, 33, 65))).status, Status.unknownPasswordId);
-  t.is((await answerTo(data, Buffer.of(255, 5, 92, 20, 0, 19, 0))).status, Status.unspecified);
-  t.is((await answerTo(data, Buffer.of(255, 3, 92, 20, 0))).status, Status.hashToElement);
+  t.is((await answerTo(data, Buffer.of(255, 5, 92, 15, 0, 20, 0))).status, Status.unspecified);
+  t.is((await answerTo(data, Buffer.of(255, 3, 92, 15, 0))).status, Status.hashToElement);
 });
 
 test('a token holds only for its address, and not for ever', async (t) => {

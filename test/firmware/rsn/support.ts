@@ -118,7 +118,7 @@ export function associate(bss, options = {}, { alterStation, alterAp } = {}) {
     return new Promise((resolve) =>
       clock.after(LATENCY_MS, () => {
         if (!lost) hear(to, bytes);
-        resolve();
+        resolve('sent');
       }),
     );
   };

@@ -1,0 +1,2 @@
+export { enterDomain } from './domain.ts';
+export { Transition } from './transition.ts';

@@ -1,0 +1,2 @@
+export { answerOwe } from './access-point.ts';
+export { oweSource } from './station.ts';
