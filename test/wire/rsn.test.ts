@@ -90,7 +90,7 @@ test('KDEs are laid out as in 802.11, and survive any padding', (t) => {
 });
 
 test('an SAE token goes before the scalar, or with hash-to-element in a container', (t) => {
-  const own = { scalar: Buffer.alloc(32, 1), element: Buffer.alloc(64, 2) };
+  const own = { group: 19, scalar: Buffer.alloc(32, 1), element: Buffer.alloc(64, 2) };
   const token = Buffer.alloc(32, 3);
   const [bare, contained] = [false, true].map((hashed) => sae.buildSaeCommit(own, hashed, token));
   t.deepEqual(bare, Buffer.concat([hex('0300010000001300'), token, own.scalar, own.element]));
@@ -107,7 +107,7 @@ test('an SAE token goes before the scalar, or with hash-to-element in a containe
     sae.parseSaeConfirm(input);
     sae.parseTokenRequest(input, hashed);
     const commit = sae.parseSaeCommit(input, hashed, 32);
-    sae.listsOwnGroup(commit?.rejectedGroups);
+    sae.listsOwnGroup(commit?.rejectedGroups, [19]);
     return !commit || commit.scalar.length + commit.element.length === 96;
   });
 });

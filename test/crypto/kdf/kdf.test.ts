@@ -67,7 +67,7 @@ test('an AKM takes only its own descriptor version and PMK length', (t) => {
     ['sae', 2],
     ['psk', 3],
     ['suite-b-192', 0, 32],
-    ['ft-psk', 3],
+    ['fils-sha256', 3],
   ]) {
     t.is(keySuite(...args), undefined);
   }

@@ -29,11 +29,11 @@ test('the transmit key switches only when every station has the new one', async 
   await clock.advance(100);
   slow.lose = loseFirst('group-1');
   const rekey = bss.groupKeys.rekey();
-  const sent = await chatter(bss, 700, (ms) => {
-    if (ms === 400) t.deepEqual(groupIndexes(bss.vap), [1, 4]);
+  const sent = await chatter(bss, 400, (ms) => {
+    if (ms === 200) t.deepEqual(groupIndexes(bss.vap), [1, 4, 6]);
   });
   await rekey;
-  t.deepEqual(groupIndexes(bss.vap), [2, 5]);
+  t.deepEqual(groupIndexes(bss.vap), [2, 5, 7]);
   t.deepEqual([sta.received, slow.sta.received], [sent, sent]);
   t.deepEqual(sta.events, ['authorized', 'group rekey']);
   t.true(unprotect(sta.vap, protect(bss.vap, managementFrame())).ok);
@@ -48,7 +48,7 @@ test('a station that joins at any point of a rekey ends with the key in use', as
       if (ms === 30) bss.groupKeys.rekey();
       if (ms === 30 + offset) newcomer = join(bss);
     });
-    t.deepEqual(groupIndexes(bss.vap), [2, 5]);
+    t.deepEqual(groupIndexes(bss.vap), [2, 5, 7]);
     t.is(newcomer.sta.lost, 0, `offset ${offset}`);
     t.is(newcomer.sta.received.at(-1), sent.at(-1));
   }
@@ -59,14 +59,14 @@ test('a station that never answers is dropped, and the rekey goes on', async (t)
   link.lose = () => true;
   await clock.run(bss.groupKeys.rekey(), 6000);
   t.like(ap.failure, { cause: 'timeout', reason: Reason.groupHandshakeTimeout });
-  t.deepEqual(groupIndexes(bss.vap), [2, 5]);
+  t.deepEqual(groupIndexes(bss.vap), [2, 5, 7]);
 });
 
 test('a member that neither answers nor leaves cannot hold a rekey for ever', async (t) => {
   const { bss, clock } = await connect();
   bss.groupKeys.join({ groupGeneration: 1, catchUp() {} });
   await clock.run(bss.groupKeys.rekey(), 31_000);
-  t.deepEqual(groupIndexes(bss.vap), [2, 5]);
+  t.deepEqual(groupIndexes(bss.vap), [2, 5, 7]);
 });
 
 test('calls during a rekey share one more', async (t) => {

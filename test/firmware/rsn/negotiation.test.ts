@@ -31,11 +31,12 @@ test('a scan names each kind of network', (t) => {
     [offer(rsn({ akms: ['psk-sha256'] })), 'wpa2-sha256', true],
     [offer(sae), 'wpa3', true],
     [offer(rsn({ akms: ['ft-psk', 'psk', 'sae'] })), 'wpa2-wpa3', true],
-    [offer(rsn({ akms: ['802.1x'] })), 'enterprise', false],
+    [offer(rsn({ akms: ['802.1x'] })), 'enterprise', true],
     [offer(rsn({ akms: ['suite-b-192'] })), 'enterprise', false],
     [offer(rsn({ protocol: 'wpa', akms: ['802.1x'] })), 'enterprise', false],
-    [offer(rsn({ akms: ['owe'] })), 'owe', false],
-    [offer(rsn({ akms: ['ft-psk'] })), 'unknown', false],
+    [offer(rsn({ akms: ['owe'] })), 'owe', true],
+    [offer(rsn({ akms: ['ft-psk'] })), 'wpa2', true],
+    [offer(rsn({ akms: ['sae-ext-key'] })), 'unknown', false],
     [offer(Buffer.of(48, 3, 1, 0, 0)), 'unknown', false],
   ]) {
     t.like(describeOffer(found), { security, supported });
@@ -96,7 +97,11 @@ test('an access point advertises what it was told', (t) => {
   const transition = advertised({ security: 'wpa2-wpa3' }, 'bip-gmac-256');
   t.deepEqual(
     transition.elements.map((element) => element.toString('hex')),
-    ['301e0100000fac040100000fac040200000fac02000fac088c200000000fac0c', 'f40120'],
+    [
+      '301e0100000fac040100000fac040200000fac02000fac088c200000000fac0c',
+      '7f0b0000000000000000000010',
+      'f40120',
+    ],
   );
   t.deepEqual(advertised({ security: 'wpa3', saeMethod: 'hash-to-element' }).rateSelectors, [0xfb]);
   t.like(describeOffer(offerOf(advertised({ security: 'open', passphrase: undefined }))), {
