@@ -8,13 +8,17 @@ import { LinkType } from '../../wire/capture/record.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { createPrivateFile } from '../capture/private-file.ts';
 import { checkNetwork } from '../rsn/profile.ts';
+import { PLAIN, terminalLook } from '../sim/chart.ts';
 import { findProblem, formatReport } from '../sim/report.ts';
-import { type SimOptions, type SimReport, simulate } from '../sim/scenario.ts';
+import { type SimOptions, simulate } from '../sim/scenario.ts';
+import { findWalkProblem, formatWalk } from '../sim/walk-report.ts';
+import { walk } from '../sim/walk.ts';
 import { DATA_CIPHERS, type DataCipher, type PmfMode } from '../wifi/options.ts';
 import { examples, integerFrom } from './usage.ts';
 
 const MAX_STATIONS = 256;
 const MAX_SLOTS = 255;
+const PLAIN_WIDTH = 80;
 
 interface Flags {
   stations: number;
@@ -26,33 +30,65 @@ interface Flags {
   seed: number;
   pcap?: string;
   json?: boolean;
+  walk?: boolean;
 }
 
-async function simulateToFile(options: SimOptions, path: string): Promise<SimReport> {
-  const guarded = <T>(work: () => T): T => {
+/** Runs `work` with a listener that writes the air to `path`, if there is one. */
+async function recording<T>(
+  path: string | undefined,
+  work: (onAir: SimOptions['onAir']) => Promise<T>,
+): Promise<T> {
+  if (path === undefined) return work(undefined);
+  const cannotWrite = (error: unknown): WavekeyError =>
+    new WavekeyError('write-failed', `cannot write ${escapeText(path)}: ${systemMessage(error)}`);
+  let file: number;
+  try {
+    file = createPrivateFile(path);
+  } catch (error) {
+    throw cannotWrite(error);
+  }
+  // A throw from inside the air would be taken for the radio's failure.
+  let failure: WavekeyError | undefined;
+  const write = (bytes: Buffer): void => {
     try {
-      return work();
+      if (!failure) writeFileSync(file, bytes);
     } catch (error) {
-      throw new WavekeyError(
-        'write-failed',
-        `cannot write ${escapeText(path)}: ${systemMessage(error)}`,
-      );
+      failure = cannotWrite(error);
     }
   };
-  const file = guarded(() => createPrivateFile(path));
   try {
-    // The options bound a run, and so its capture, to a few tens of megabytes.
-    const parts = [pcapHeader(LinkType.radiotap)];
-    const report = await simulate({
-      ...options,
-      onAir: (timeMs, channel, frame) =>
-        parts.push(pcapPacket(timeMs, buildRadiotap({ channel }), frame)),
-    });
-    guarded(() => writeFileSync(file, Buffer.concat(parts)));
-    return report;
+    write(pcapHeader(LinkType.radiotap));
+    const result = await work((timeMs, channel, frame) =>
+      write(pcapPacket(timeMs, buildRadiotap({ channel }), frame)),
+    );
+    if (failure) throw failure;
+    return result;
   } finally {
     closeSync(file);
   }
+}
+
+/** Both return what went wrong, if anything. */
+async function runScenario(options: SimOptions, flags: Flags): Promise<string | undefined> {
+  const report = await recording(flags.pcap, (onAir) => simulate({ ...options, onAir }));
+  console.log(flags.json ? JSON.stringify(report) : formatReport(report));
+  return findProblem(report);
+}
+
+async function runWalk(options: SimOptions, flags: Flags): Promise<string | undefined> {
+  const { stdout, stderr } = process;
+  const canDraw = (stream: NodeJS.WriteStream): boolean =>
+    stream.isTTY && process.env['TERM'] !== 'dumb';
+  const show = (text: string): void => {
+    if (canDraw(stderr)) stderr.write(`\r\x1b[K${text}`);
+  };
+  const onProgress = (metres: number, ofMetres: number): void =>
+    show(`Walking: ${Math.floor(metres)} of ${ofMetres} m`);
+  const report = await recording(flags.pcap, (onAir) => walk({ ...options, onAir, onProgress })).finally(() => show(''));
+  const look = canDraw(stdout) ? terminalLook(stdout.hasColors()) : PLAIN;
+  const width = stdout.columns || PLAIN_WIDTH;
+  console.log(flags.json ? JSON.stringify(report) : formatWalk(report, look, width));
+  return findWalkProblem(report);
 }
 
 async function run(flags: Flags, command: Command): Promise<void> {
@@ -65,11 +101,7 @@ async function run(flags: Flags, command: Command): Promise<void> {
   } catch (error) {
     command.error(`error: ${messageOf(error)}`);
   }
-  const report = await (flags.pcap === undefined
-    ? simulate(options)
-    : simulateToFile(options, flags.pcap));
-  console.log(flags.json ? JSON.stringify(report) : formatReport(report));
-  const problem = findProblem(report);
+  const problem = await (flags.walk ? runWalk : runScenario)(options, flags);
   if (problem) throw new WavekeyError('simulation-failed', problem);
 }
 
@@ -78,6 +110,7 @@ export function register(program: Command): void {
     .command('sim')
     .description('run an access point and stations on mock radios')
     .option('--stations <n>', 'how many stations join', integerFrom(1, MAX_STATIONS), 4)
+    .addOption(new Option('--walk', 'carry one station past two access points, and chart its link').conflicts('stations'))
     .option('--slots <n>', 'key slots on each radio', integerFrom(0, MAX_SLOTS), 3)
     .addOption(new Option('--cipher <name>', 'the cipher').choices(DATA_CIPHERS).default('ccmp'))
     .addOption(
@@ -92,6 +125,7 @@ export function register(program: Command): void {
       'after',
       examples(
         'wavekey sim --stations 64 --slots 4',
+        'wavekey sim --walk',
         'wavekey sim --security wpa3 --cipher gcmp-256',
         'wavekey sim --pcap air.pcap && wavekey decrypt air.pcap --passphrase wavekey-demo',
       ),

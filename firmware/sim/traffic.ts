@@ -6,11 +6,20 @@ import { BROADCAST } from '../../wire/mac.ts';
 import type { WifiInterface } from '../wifi/interface.ts';
 
 const UDP = 17;
-const UDP_HEADER_LENGTH = 8;
+export const UDP_HEADER_LENGTH = 8;
 const DISCARD_PORT = 9;
 const PAYLOAD_AT = ETHERNET_HEADER_LENGTH + IPV4_HEADER_LENGTH + UDP_HEADER_LENGTH;
 const LABEL_LENGTH = 16;
 const EVERYONE: Host = { mac: BROADCAST, ip: '10.0.255.255' };
+
+/** An Ethernet frame with a UDP packet for the discard port. */
+export function discardPacket(from: Host, to: Host, payload: Buffer): Buffer {
+  const udp = Buffer.concat([Buffer.alloc(UDP_HEADER_LENGTH), payload]);
+  udp.writeUInt16BE(DISCARD_PORT, 0);
+  udp.writeUInt16BE(DISCARD_PORT, 2);
+  udp.writeUInt16BE(udp.length, 4);
+  return buildIpv4(from, to, UDP, udp);
+}
 
 export class Traffic {
   /** A broadcast counts once for each host that should get it. */
@@ -34,11 +43,8 @@ export class Traffic {
   send(from: WifiInterface, to?: WifiInterface): void {
     const label = `wavekey ${this.sent}`.padEnd(LABEL_LENGTH);
     const filler = Buffer.alloc(this.#random(2).readUInt16LE() % 1400, '.');
-    const udp = Buffer.concat([Buffer.alloc(UDP_HEADER_LENGTH), Buffer.from(label), filler]);
-    udp.writeUInt16BE(DISCARD_PORT, 0);
-    udp.writeUInt16BE(DISCARD_PORT, 2);
-    udp.writeUInt16BE(udp.length, 4);
-    const frame = buildIpv4(this.#hosts.get(from)!, to ? this.#hosts.get(to)! : EVERYONE, UDP, udp);
+    const payload = Buffer.concat([Buffer.from(label), filler]);
+    const frame = discardPacket(this.#hosts.get(from)!, to ? this.#hosts.get(to)! : EVERYONE, payload);
     for (const wifi of to ? [to] : this.#hosts.keys()) {
       if (wifi === from) continue;
       this.sent++;
