@@ -18,13 +18,14 @@ import { examples, integerFrom } from './usage.ts';
 
 const MAX_STATIONS = 256;
 const MAX_SLOTS = 255;
+const SECURITY_MODES = ['wpa2', 'wpa3', 'owe'] as const;
 const PLAIN_WIDTH = 80;
 
 interface Flags {
   stations: number;
   slots: number;
   cipher: DataCipher;
-  security: 'wpa2' | 'wpa3';
+  security: (typeof SECURITY_MODES)[number];
   ssid: string;
   passphrase: string;
   seed: number;
@@ -84,7 +85,9 @@ async function runWalk(options: SimOptions, flags: Flags): Promise<string | unde
   };
   const onProgress = (metres: number, ofMetres: number): void =>
     show(`Walking: ${Math.floor(metres)} of ${ofMetres} m`);
-  const report = await recording(flags.pcap, (onAir) => walk({ ...options, onAir, onProgress })).finally(() => show(''));
+  const report = await recording(flags.pcap, (onAir) =>
+    walk({ ...options, onAir, onProgress }),
+  ).finally(() => show(''));
   const look = canDraw(stdout) ? terminalLook(stdout.hasColors()) : PLAIN;
   const width = stdout.columns || PLAIN_WIDTH;
   console.log(flags.json ? JSON.stringify(report) : formatWalk(report, look, width));
@@ -92,9 +95,13 @@ async function runWalk(options: SimOptions, flags: Flags): Promise<string | unde
 }
 
 async function run(flags: Flags, command: Command): Promise<void> {
-  const { stations, slots, seed, ssid, passphrase, cipher, security } = flags;
+  const { stations, slots, seed, ssid, cipher, security } = flags;
+  if (security === 'owe' && command.getOptionValueSource('passphrase') === 'cli') {
+    command.error('error: an OWE network has no passphrase; leave out --passphrase');
+  }
+  const passphrase = security === 'owe' ? undefined : flags.passphrase;
   // Plain WPA2 has no management keys, so every key in the run could have a slot.
-  const pmf: PmfMode = security === 'wpa3' ? 'required' : 'off';
+  const pmf: PmfMode = security === 'wpa2' ? 'off' : 'required';
   const options = { stations, slots, seed, network: { ssid, passphrase, cipher, security, pmf } };
   try {
     checkNetwork(options.network, 'access-point');
@@ -110,11 +117,16 @@ export function register(program: Command): void {
     .command('sim')
     .description('run an access point and stations on mock radios')
     .option('--stations <n>', 'how many stations join', integerFrom(1, MAX_STATIONS), 4)
-    .addOption(new Option('--walk', 'carry one station past two access points, and chart its link').conflicts('stations'))
+    .addOption(
+      new Option(
+        '--walk',
+        'carry one station past two access points, and chart its link',
+      ).conflicts('stations'),
+    )
     .option('--slots <n>', 'key slots on each radio', integerFrom(0, MAX_SLOTS), 3)
     .addOption(new Option('--cipher <name>', 'the cipher').choices(DATA_CIPHERS).default('ccmp'))
     .addOption(
-      new Option('--security <mode>', 'PSK or SAE').choices(['wpa2', 'wpa3']).default('wpa2'),
+      new Option('--security <mode>', 'PSK, SAE or OWE').choices(SECURITY_MODES).default('wpa2'),
     )
     .option('--ssid <name>', "the network's name", 'wavekey')
     .option('--passphrase <text>', "the network's passphrase", 'wavekey-demo')

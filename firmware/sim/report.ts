@@ -4,12 +4,14 @@ import { plural } from '../tally.ts';
 import type { SimReport } from './scenario.ts';
 
 const MAX_KEY_LINES = 10;
+const FIRST_BEACON_KEY = 6;
 
 const flow = ({ sent, delivered }: SimReport['traffic']): string =>
   `${delivered} of ${sent} frames delivered`;
 
 function keyLine({ cipher, peer, index, slot, reason }: KeyStatus): string {
-  const owner = peer ?? `${cipher.startsWith('bip') ? 'management' : 'group'} key ${index}`;
+  const bipKind = index >= FIRST_BEACON_KEY ? 'beacon' : 'management';
+  const owner = peer ?? `${cipher.startsWith('bip') ? bipKind : 'group'} key ${index}`;
   const place = reason ? `software (${reason.replaceAll('-', ' ')})` : `hardware slot ${slot!}`;
   return `  ${owner.padEnd(19)}${cipher.padEnd(10)}${place}`;
 }
