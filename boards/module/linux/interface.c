@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 enum { RECEIVE_BUFFER = 1 << 20, NAME_CHECKS = 50, NAME_CHECK_US = 20000 };
@@ -35,7 +36,8 @@ static void check(int error, const char *action)
         errx(1, "%s: needs CAP_NET_ADMIN and CAP_NET_RAW; run as root, or grant them with setcap",
              interface_name);
     if (error == ERFKILL)
-        errx(1, "%s is blocked: run \"rfkill unblock wifi\"", interface_name);
+        errx(1, "%s is blocked: run \"nmcli radio wifi on\", or without NetworkManager "
+                "\"rfkill unblock wifi\"", interface_name);
     if (error)
         errx(1, "%s: cannot %s: %s", interface_name, action, strerror(error));
 }
@@ -72,10 +74,16 @@ static void give_back(void)
 }
 
 /*
- * Linux 6.12 and 6.18 tune a monitor only through mac80211's hidden "virtual monitor", which it
+ * Since Linux 6.9 mac80211 tunes a monitor only through its hidden "virtual monitor", which it
  * makes only if the first interface to come up is a passive monitor. Without one, tuning succeeds
- * and does nothing.
+ * and does nothing. On older kernels one would hold on to the channel that it was made on.
  */
+static bool needs_companion(void)
+{
+    struct utsname system;
+    return uname(&system) < 0 || strverscmp(system.release, "6.9") >= 0;
+}
+
 static void add_companion(unsigned index)
 {
     snprintf(companion_name, sizeof companion_name, "wkmon%u", index);
@@ -121,7 +129,8 @@ void interface_claim(const char *name, uint16_t mtu, monitor_interface *claimed)
     atexit(give_back);
     check(wiphy_set_active_monitor(), "enter monitor mode");
     set_mtu(mtu);
-    add_companion(index);
+    if (needs_companion())
+        add_companion(index);
     check(set_up(interface_name, true), "bring it up");
 
     const struct sockaddr_ll link = {

@@ -11,10 +11,13 @@
 #include "tuning.h"
 
 enum { MAX_INJECTED = 16, ECHO_TIMEOUT_MS = 500, READS_PER_TURN = 32, MAX_RADIOTAP = 512 };
+/* dot11ShortRetryLimit, and the rate that every adapter has in both bands: 6 Mbit/s. */
+enum { DEFAULT_TRIES = 7, COMMON_RATE = 12 };
 
 static const char *interface_name;
 static monitor_interface adapter;
 static uint8_t data_rate;
+static uint8_t asked_rate, asked_tries; /* for the next frame; 0 if the host did not say */
 
 /* Frames that the kernel has not yet echoed, oldest first. */
 static struct {
@@ -35,13 +38,29 @@ static bool ready(void)
     return injected_count < MAX_INJECTED;
 }
 
+static bool select_rate(uint8_t rate, uint8_t tries)
+{
+    asked_rate = rate;
+    asked_tries = tries;
+    return true;
+}
+
+static uint8_t rate_of(const uint8_t *frame)
+{
+    if (asked_rate)
+        return asked_rate;
+    if (wk_is_data(frame) && !wk_is_group_addressed(frame))
+        return data_rate;
+    /* The kernel takes a number of tries only with a rate. */
+    return asked_tries ? COMMON_RATE : 0;
+}
+
 static bool inject(uint32_t ticket, const uint8_t *frame, size_t length)
 {
-    bool group_addressed = wk_is_group_addressed(frame);
-    uint8_t radiotap[RADIOTAP_TX_LENGTH];
-    uint8_t rate = wk_is_data(frame) && !group_addressed ? data_rate : 0;
-    radiotap_write(radiotap, rate, group_addressed);
-    const struct iovec parts[] = {{radiotap, sizeof radiotap}, {(void *)frame, length}};
+    uint8_t radiotap[RADIOTAP_MAX_TX_LENGTH];
+    uint8_t tries = asked_tries ? asked_tries : DEFAULT_TRIES;
+    size_t before = radiotap_write(radiotap, rate_of(frame), tries, wk_is_group_addressed(frame));
+    const struct iovec parts[] = {{radiotap, before}, {(void *)frame, length}};
     if (!tuning_may_transmit() || writev(adapter.packets, parts, 2) < 0)
         return false;
     injected[injected_count].ticket = ticket;
@@ -98,7 +117,7 @@ void monitor_read(wk_module *module)
 
 int monitor_open(const char *name, uint8_t rate, wk_config *config)
 {
-    static uint8_t channels[UINT8_MAX];
+    static uint8_t channels[UINT8_MAX], rates[UINT8_MAX];
     interface_name = name;
     data_rate = rate;
     interface_claim(name, WK_MAX_FRAME, &adapter);
@@ -112,5 +131,10 @@ int monitor_open(const char *name, uint8_t rate, wk_config *config)
     for (unsigned number = 1; number <= UINT8_MAX; number++)
         if (adapter.limits.channels[number] != CHANNEL_FORBIDDEN)
             channels[config->channel_count++] = (uint8_t)number;
+    config->select_rate = select_rate;
+    config->rates = rates;
+    for (unsigned each = 1; each <= UINT8_MAX; each++)
+        if (adapter.limits.rates[each])
+            rates[config->rate_count++] = (uint8_t)each;
     return adapter.packets;
 }

@@ -6,7 +6,8 @@
 
 /*
  * Takes the interface over until exit, and fills in the radio's part of `config`. Unicast data
- * goes at `rate`, in units of 500 kbit/s. Returns the descriptor to poll; exits on failure.
+ * for which the host names no rate goes at `rate`, in units of 500 kbit/s. Returns the descriptor
+ * to poll; exits on failure.
  */
 int monitor_open(const char *name, uint8_t rate, wk_config *config);
 

@@ -16,7 +16,7 @@ static const char help[] =
     "  --link DEVICE     a serial or virtio port to the host (default: standard input and output)\n"
     "  --baud N          its speed (default: 921600)\n"
     "  --slots N         key slots, 0 to 64 (default: 16)\n"
-    "  --rate MBPS       the bit rate of unicast data (default: 12)\n"
+    "  --rate MBPS       the bit rate of unicast data if the host names none (default: 12)\n"
     "  --help, --version\n"
     "\n"
     "SIGUSR1 prints the counters on standard error.\n"

@@ -1,6 +1,9 @@
 #include "radiotap.h"
 
-enum { FLAGS = 1, RATE = 2, CHANNEL = 3, SIGNAL = 5, TX_FLAGS = 15, EXTENDED = 31 };
+enum { FLAGS = 1, RATE = 2, CHANNEL = 3, SIGNAL = 5, TX_FLAGS = 15, RETRIES = 17, MCS = 19 };
+enum { EXTENDED = 31 };
+/* The index is known, and so are the defaults: 20 MHz, the long guard interval, mixed format. */
+enum { MCS_KNOWN = 0x0f };
 enum { FLAG_FCS = 0x10, FLAG_BAD_FCS = 0x40 };
 enum { TX_FAILED = 0x01, TX_NO_ACK = 0x08, TX_KEEP_SEQUENCE = 0x10, TX_KEEP_ORDER = 0x20 };
 enum { FIXED_LENGTH = 8, FCS_LENGTH = 4 };
@@ -49,12 +52,31 @@ bool radiotap_parse(const uint8_t *bytes, size_t length, radiotap_frame *parsed)
     return !(flags & FLAG_BAD_FCS);
 }
 
-void radiotap_write(uint8_t header[RADIOTAP_TX_LENGTH], uint8_t rate, bool group_addressed)
+size_t radiotap_write(uint8_t header[RADIOTAP_MAX_TX_LENGTH], uint8_t rate, uint8_t tries,
+                      bool group_addressed)
 {
-    memset(header, 0, RADIOTAP_TX_LENGTH);
-    wk_put16(header + 2, RADIOTAP_TX_LENGTH);
-    wk_put32(header + 4, 1u << TX_FLAGS | (rate ? 1u << RATE : 0));
-    header[FIXED_LENGTH] = rate;
-    wk_put16(header + FIXED_LENGTH + (rate ? 2 : 0),
-             TX_KEEP_SEQUENCE | TX_KEEP_ORDER | (group_addressed ? TX_NO_ACK : 0));
+    bool ht = rate & WK_RATE_HT;
+    uint32_t present = 1u << TX_FLAGS;
+    size_t at = FIXED_LENGTH;
+    memset(header, 0, RADIOTAP_MAX_TX_LENGTH);
+    if (rate && !ht) {
+        present |= 1u << RATE;
+        header[at] = rate;
+        at += 2; /* the next field is aligned */
+    }
+    wk_put16(header + at, TX_KEEP_SEQUENCE | TX_KEEP_ORDER | (group_addressed ? TX_NO_ACK : 0));
+    at += 2;
+    if (rate) {
+        present |= 1u << RETRIES;
+        header[at++] = group_addressed ? 0 : tries - 1;
+    }
+    if (ht) {
+        present |= 1u << MCS;
+        header[at] = MCS_KNOWN;
+        header[at + 2] = rate - WK_RATE_HT;
+        at += 3;
+    }
+    wk_put16(header + 2, (uint16_t)at);
+    wk_put32(header + 4, present);
+    return at;
 }

@@ -2,9 +2,9 @@
 #ifndef WAVEKEY_RADIOTAP_H
 #define WAVEKEY_RADIOTAP_H
 
-#include "bytes.h"
+#include "module.h"
 
-enum { RADIOTAP_TX_LENGTH = 12 };
+enum { RADIOTAP_MAX_TX_LENGTH = 16 };
 
 typedef struct {
     const uint8_t *frame; /* without FCS */
@@ -18,7 +18,11 @@ typedef struct {
 /* Returns false if the header is malformed or the frame failed its FCS. */
 bool radiotap_parse(const uint8_t *bytes, size_t length, radiotap_frame *parsed);
 
-/* `rate` is in units of 500 kbit/s; 0 leaves the choice to the driver, which takes its lowest. */
-void radiotap_write(uint8_t header[RADIOTAP_TX_LENGTH], uint8_t rate, bool group_addressed);
+/*
+ * Returns the header's length. `rate` is as in wk_config; 0 leaves both it and `tries` to the
+ * driver, which takes its lowest rate. `tries` counts the first, and a driver may cap it.
+ */
+size_t radiotap_write(uint8_t header[RADIOTAP_MAX_TX_LENGTH], uint8_t rate, uint8_t tries,
+                      bool group_addressed);
 
 #endif

@@ -46,6 +46,13 @@ static int change_country(const char *wanted)
     return wiphy_get_limits(&limits);
 }
 
+/* Some channels and bands take no HT: 14 is one. */
+static int set_channel(uint8_t wanted)
+{
+    int error = limits.rates[WK_RATE_HT] ? wiphy_set_channel(wanted, true) : EINVAL;
+    return error == EINVAL ? wiphy_set_channel(wanted, false) : error;
+}
+
 /* Channel 0 stands for one that we do not know, so it could have been any. */
 static void leave(uint8_t old_channel)
 {
@@ -61,7 +68,7 @@ wk_result tuning_set(uint8_t wanted_channel, const char *wanted_country)
     memcpy(old_country, country, sizeof country);
     int error = change_country(wanted_country);
     if (!error)
-        error = wiphy_set_channel(wanted_channel);
+        error = set_channel(wanted_channel);
     if (!error) {
         leave(channel);
         channel = wanted_channel;
@@ -100,8 +107,8 @@ static void tune_again(uint8_t heard_on)
                 "another program is tuning it", interface_name, heard_on, channel);
     warnx("%s is on channel %u, not %u: tuning it again", interface_name, heard_on, channel);
     /* By way of the wrong one, because mac80211 skips a tuning that it believes is in force. */
-    wiphy_set_channel(heard_on);
-    wiphy_set_channel(channel);
+    set_channel(heard_on);
+    set_channel(channel);
     leave(heard_on);
     strays = 0;
     retried = true;

@@ -58,6 +58,19 @@ static channel_rule rule_of(netlink_span frequency)
     return CHANNEL_OPEN;
 }
 
+static void read_rates(netlink_span band, wiphy_limits *limits)
+{
+    netlink_span rates = netlink_find(band, NL80211_BAND_ATTR_RATES), rate;
+    while (netlink_next(&rates, &rate) >= 0) {
+        uint32_t units = netlink_u32(rate, NL80211_BITRATE_ATTR_RATE) / 5; /* from 100 kbit/s */
+        if (units > 0 && units < WK_RATE_HT)
+            limits->rates[units] = true;
+    }
+    netlink_span schemes = netlink_find(band, NL80211_BAND_ATTR_HT_MCS_SET);
+    for (unsigned mcs = 0; schemes.length > 0 && mcs < 8; mcs++)
+        limits->rates[WK_RATE_HT | mcs] |= schemes.bytes[0] >> mcs & 1;
+}
+
 static void read_limits(netlink_span attributes, void *context)
 {
     wiphy_limits *limits = context;
@@ -65,6 +78,7 @@ static void read_limits(netlink_span attributes, void *context)
         limits->active_monitor = true;
     netlink_span bands = netlink_find(attributes, NL80211_ATTR_WIPHY_BANDS), band, frequency;
     while (netlink_next(&bands, &band) >= 0) {
+        read_rates(band, limits);
         netlink_span frequencies = netlink_find(band, NL80211_BAND_ATTR_FREQS);
         while (netlink_next(&frequencies, &frequency) >= 0) {
             uint8_t channel = wiphy_channel_of(netlink_u32(frequency, NL80211_FREQUENCY_ATTR_FREQ));
@@ -109,10 +123,12 @@ int wiphy_add_monitor(const char *name)
     return netlink_call(&request, NULL, NULL);
 }
 
-int wiphy_set_channel(uint8_t channel)
+int wiphy_set_channel(uint8_t channel, bool ht)
 {
     netlink_request request = begin(NL80211_CMD_SET_WIPHY, 0);
     netlink_put_u32(&request, NL80211_ATTR_WIPHY_FREQ, frequency_of(channel));
+    netlink_put_u32(&request, NL80211_ATTR_WIPHY_CHANNEL_TYPE,
+                    ht ? NL80211_CHAN_HT20 : NL80211_CHAN_NO_HT);
     return netlink_call(&request, NULL, NULL);
 }
 

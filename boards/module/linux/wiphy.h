@@ -2,7 +2,7 @@
 #ifndef WAVEKEY_WIPHY_H
 #define WAVEKEY_WIPHY_H
 
-#include "bytes.h"
+#include "module.h"
 
 typedef enum { CHANNEL_FORBIDDEN, CHANNEL_LISTEN_ONLY, CHANNEL_OPEN } channel_rule;
 
@@ -11,6 +11,8 @@ typedef struct {
     bool active_monitor;
     /* By channel number, under the country in force. */
     channel_rule channels[UINT8_MAX + 1];
+    /* By 500 kbit/s units, or WK_RATE_HT plus an MCS of one stream. True if some band has it. */
+    bool rates[UINT8_MAX + 1];
 } wiphy_limits;
 
 /* Chooses the interface that the other calls act on, and gives its present nl80211 type. */
@@ -24,7 +26,7 @@ int wiphy_set_active_monitor(void);
 /* Adds a passive monitor interface to the adapter. The kernel removes it when we exit. */
 int wiphy_add_monitor(const char *name);
 
-int wiphy_set_channel(uint8_t channel);
+int wiphy_set_channel(uint8_t channel, bool ht);
 /* Linux has one country for all adapters. EINVAL if it does not take this one. */
 int wiphy_set_country(const char *country);
 

@@ -2,12 +2,15 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { on, once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { LinkRadio } from '../../../hal/link/link-radio.ts';
 import { SerialTransport } from '../../../hal/transport/serial.ts';
+import { ALL_RATES, mbitsOf } from '../../../wire/rates.ts';
 import { execute } from '../../support/build-cache.ts';
 import { bootRig, MODULE_ADDRESS, PEER_ADDRESS, SECOND_PEER_ADDRESS } from './rig.ts';
+import { guestService } from './service.ts';
 
 const hex = (...parts) => Buffer.from(parts.join('').replaceAll(':', ''), 'hex');
 const authentication = (to) => hex('b0000000', to, MODULE_ADDRESS, to, '5012', '000001000000');
@@ -68,6 +71,36 @@ test('a frame that nobody acknowledges is reported, and counted as sent', async 
   t.is(await send(authentication('02:00:00:00:09:09')), 'no-ack');
   t.is(await send(authentication('ff:ff:ff:ff:ff:ff')), 'sent');
   t.is((await rig.module.counters()).sent, before.sent + 2);
+});
+
+test('each frame goes at the rate and with the tries that the host asks for', async (t) => {
+  t.deepEqual(new Set(radio.info.rates), new Set(ALL_RATES));
+  // What the kernel was handed, and what another radio then heard.
+  await rig.hostapd.stop();
+  await rig.sh(`ip link set wlan2 down; iw dev wlan2 set type monitor; ip link set wlan2 up
+    iw dev wlan2 set channel 6 HT20`);
+  const record = async (device, direction) => {
+    const tcpdump = guestService(rig, `tcpdump-${device}`);
+    const options = `-i ${device} -Q ${direction} -Z root --immediate-mode -c ${ALL_RATES.length}`;
+    await tcpdump.start(`tcpdump ${options} -w ${device}.pcap`, `grep -q listening ${tcpdump.logFile}`);
+    return async (...fields) => {
+      await tcpdump.waitForLog(/packets captured/);
+      const file = join(rig.folder, `${device}.pcap`);
+      await writeFile(file, await rig.readFile(`/tmp/${device}.pcap`));
+      const columns = fields.flatMap((field) => ['-e', `radiotap.${field}`]);
+      const rows = await execute('tshark', ['-r', file, '-T', 'fields', ...columns]);
+      return rows.trim().split('\n').map(Number);
+    };
+  };
+  const [handed, heard] = [await record('wlan1', 'out'), await record('wlan2', 'in')];
+  const bytes = authentication('02:00:00:00:09:09');
+  for (const [index, rate] of ALL_RATES.entries()) {
+    await new Promise((resolve) => radio.transmit({ bytes, rate, tries: 1 + (index % 8) }, resolve));
+  }
+  t.deepEqual(await heard('datarate'), ALL_RATES.map(mbitsOf));
+  t.deepEqual(await handed('data_retries'), ALL_RATES.map((_, index) => index % 8));
+  await rig.sh('ip link set wlan2 down; iw dev wlan2 set type managed');
+  await rig.hostapd.restart();
 });
 
 test('the module comes back from a restart, an unplug and a hang', async (t) => {
@@ -155,6 +188,11 @@ test('the port says what is wrong', async (t) => {
     ['wavekey-module --interface wlan9', /there is no interface wlan9/],
     ['wavekey-module --interface lo', /lo is not a Wi-Fi interface/],
     [`su maker -c 'wavekey-module --interface wlan0'`, /needs CAP_NET_ADMIN and CAP_NET_RAW/],
+    [
+      `soft=$(echo /sys/class/ieee80211/phy0/rfkill*/soft); trap 'echo 0 >$soft' EXIT
+      echo 1 >$soft; wavekey-module --interface wlan0`,
+      /wlan0 is blocked: run "nmcli radio wifi on"/,
+    ],
     [
       '{ sleep 3; ip link set wlan0 down; sleep 2; } | wavekey-module --interface wlan0',
       /wlan0 was unplugged, or another program took it down/,
