@@ -10,7 +10,11 @@ export const codeOf = (error: unknown): string => (error as { code?: string }).c
 export const briefly = (cause: unknown): string => escapeText(messageOf(cause).split('\n')[0]!);
 
 /** `EACCES` or the like; for an error that is not the system's, its message. */
-export const errnoOf = (error: unknown): string => codeOf(error) || briefly(error);
+export function errnoOf(error: unknown): string {
+  // An addon's error has no code if Node has no name for it, as with EREMOTEIO. libuv has one.
+  const { errno = 0 } = error as NodeJS.ErrnoException;
+  return codeOf(error) || (getSystemErrorMap().get(-Math.abs(errno))?.[0] ?? briefly(error));
+}
 
 /** The system's words for a failed file operation, without the call's name and path. */
 export function systemMessage(error: unknown): string {

@@ -1,4 +1,4 @@
-/** The calls of libc that a TAP needs and Node lacks, through koffi. */
+/** The calls of libc that a TAP and a serial port need and Node lacks, through koffi. */
 import { WavekeyError } from '../base/errors.ts';
 import { briefly } from './errors.ts';
 
@@ -6,8 +6,6 @@ const AF_UNIX = 1;
 const SOCK_DGRAM = 2;
 
 export interface Poller {
-  start(callback: () => void): void;
-  stop(): void;
   close(): void;
 }
 

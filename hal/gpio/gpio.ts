@@ -76,7 +76,15 @@ class Line implements InputLine, OutputLine {
   close(): Promise<void> {
     const pin = this.#pin;
     this.#pin = undefined;
-    return new Promise((resolve) => resolve(pin?.unexport()));
+    return new Promise((resolve) => {
+      try {
+        // A Pi goes on driving an output that is only unexported.
+        pin?.setDirection('in');
+      } finally {
+        pin?.unexport();
+      }
+      resolve();
+    });
   }
 
   /** onoff keeps the number of a closed descriptor, which by then may be another file's. */

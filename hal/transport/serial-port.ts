@@ -10,6 +10,7 @@ import { escapeText } from '../../wire/ssid.ts';
 import { codeOf } from '../errors.ts';
 import type { TransportListener } from '../link/transport.ts';
 import { loadLibrary } from '../load-library.ts';
+import { loadSystemCalls } from '../system-calls.ts';
 import { ByteQueue } from './byte-queue.ts';
 import { openError } from './open-error.ts';
 
@@ -20,6 +21,23 @@ const READ_LENGTH = 16_384;
 const RESET_PULSE_MS = 100;
 
 const wouldBlock = (error: unknown): boolean => ['EAGAIN', 'EINTR'].includes(codeOf(error));
+
+/** Linux's `struct termios`, which is the same on ARM and x86. */
+const Termios = { get: 0x5401, set: 0x5402, length: 36, controlFlags: 8, hupcl: 0o2000 } as const;
+
+/**
+ * serialport's `hupcl: false` only refrains from setting HUPCL, which the kernel has set already.
+ * DTR and RTS would then drop at each close, which can reset a board. The port works without this.
+ */
+async function keepLinesAtClose(fd: number): Promise<void> {
+  if (process.platform !== 'linux') return;
+  const system = await loadSystemCalls().catch(() => undefined);
+  const termios = Buffer.alloc(Termios.length);
+  if (system?.ioctl(fd, Termios.get, termios) !== 0) return;
+  const flags = termios.readUInt32LE(Termios.controlFlags);
+  termios.writeUInt32LE((flags & ~Termios.hupcl) >>> 0, Termios.controlFlags);
+  system.ioctl(fd, Termios.set, termios);
+}
 
 export class OpenSerialPort {
   readonly #binding: Binding;
@@ -37,6 +55,7 @@ export class OpenSerialPort {
     const { SerialPort } = await loadLibrary('serialport', () => import('serialport'));
     try {
       const binding = await SerialPort.binding.open({ path, baudRate, hupcl: false, lock: true });
+      await keepLinesAtClose((binding as Binding).fd!);
       return new OpenSerialPort(binding as Binding, listener);
     } catch (cause) {
       throw openError(path, cause, {

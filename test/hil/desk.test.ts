@@ -8,16 +8,15 @@ import test from 'ava';
 import { missingRoot, ROOT, testUnless } from '../support/needs.ts';
 import { CHECKS } from './desk/checks.ts';
 import { CHANNEL, hostapdConfig, PASSPHRASE } from './linux-configs.ts';
-import { bootRig, MODULE_ADDRESS, PEER_ADDRESS } from './rig/rig.ts';
-import { guestService } from './rig/service.ts';
-import { installWavekey } from './desk/guest-wavekey.ts';
+import { bootRigWithWavekey, guestDaemon } from './rig/guest-wavekey.ts';
+import { MODULE_ADDRESS, PEER_ADDRESS } from './rig/rig.ts';
 
 const SSID = 'Café (desk)';
 const PEER_IP = '10.0.0.1';
 let rig;
 
 test.before(async () => {
-  rig = await bootRig();
+  rig = await bootRigWithWavekey();
   await rig.hostapd.start(hostapdConfig('wpa2', { ssid: SSID }));
   await rig.setAddress(`${PEER_IP}/24`);
   await rig.startDhcpServer({ first: '10.0.0.100', last: '10.0.0.199' });
@@ -127,39 +126,26 @@ test('it writes its report over no other file', async (t) => {
 // Last, because it takes the second radio away from the rig's own module.
 test('a Linux adapter is the radio of wavekey up, with everything inside the guest', async (t) => {
   await rig.module.unplug();
-  await installWavekey(rig);
-  await rig.writeFile('/etc/wavekey.toml', configText('board = "linux-monitor"\nport = "wlan1"'));
-  // A namespace for the adapter and the TAP, so that packets to the peer must cross the air.
-  await rig.sh(`chmod 600 /etc/wavekey.toml
-    unshare -n sleep 9999 >/dev/null 2>&1 & echo $! >/run/host.pid
-    until [ "$(readlink /proc/$!/ns/net)" != "$(readlink /proc/1/ns/net)" ]; do usleep 10000; done
-    iw phy phy1 set netns $!`);
-  const inside = 'nsenter -t $(cat /run/host.pid) -n';
-  const sh = (command) => rig.sh(`${inside} ${command}`, { timeoutMs: 300_000 });
-  const daemon = guestService(rig, 'wavekey');
+  const daemon = await guestDaemon(rig);
+  const { sh } = daemon;
+  await daemon.configure(configText('board = "linux-monitor"\nport = "wlan1"').replace(/^socket.*/m, ''));
+  await rig.sh(`iw phy phy1 set netns ${daemon.pid}`);
   const mode = async () => /type (\w+)/.exec(await sh('iw dev wlan1 info'))[1];
   await sh('ip link set wlan1 down');
   await sh('iw dev wlan1 set type managed');
 
-  await daemon.start(`${inside} wavekey up --config /etc/wavekey.toml`, 'true');
-  const carrier = `[ "$(${inside} ip link show wk0 | grep -c LOWER_UP)" = 1 ]`;
-  await rig.waitFor(carrier, { timeoutMs: 300_000 }).catch(async (error) => {
-    throw new Error(await daemon.log(), { cause: error });
-  });
+  await daemon.start('10.0.0.2/24');
   t.is(await mode(), 'monitor');
-  await sh('ip addr add 10.0.0.2/24 dev wk0');
-  const ping = () =>
-    rig.waitFor(`${inside} ping -c 1 -W 5 -s 1472 ${PEER_IP}`, { timeoutMs: 120_000 });
-  await ping();
+  await daemon.reach(PEER_IP);
   t.regex(await rig.hostapd.cli('sta', MODULE_ADDRESS), /AUTHORIZED/);
 
   const child = await rig.sh('pidof wavekey-module');
   await rig.sh(`kill ${child}`);
-  await daemon.waitForLog(/module restarted/, { timeoutMs: 120_000 });
-  await ping();
+  await daemon.waitForLog(/module restarted/);
+  await daemon.reach(PEER_IP);
   t.not(await rig.sh('pidof wavekey-module'), child, 'the daemon has started another');
 
-  const { wifi } = JSON.parse(await sh('wavekey status --json --socket /etc/control.sock'));
+  const { wifi } = await daemon.status();
   t.true(wifi.work.hardwareEncrypt > 0 && wifi.work.hardwareDecrypt > 0);
   t.regex(
     await sh('wavekey doctor --config /etc/wavekey.toml'),

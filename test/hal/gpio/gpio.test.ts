@@ -38,7 +38,7 @@ test('close gives everything back, and a closed line touches no descriptor', asy
   const { sysfs, gpio } = setUp();
   const [input, output] = [await gpio.input(22), await gpio.output(6, true)];
   for (const line of [input, output, input, output]) await line.close();
-  t.is(sysfs.exported.size + sysfs.descriptors.size, 0);
+  t.is(sysfs.exported.size + sysfs.descriptors.size + sysfs.outputs.size, 0);
   t.throws(() => input.read(), { code: 'line-closed' });
   await t.throwsAsync(output.write(false), { code: 'line-closed' });
 });

@@ -21,11 +21,18 @@ const refuse = (code) => {
   throw systemError(code, 'refused by the model');
 };
 
+/** As i2c-bus's addon reports it: Node has no name for this errno. */
+const noAnswer = () => {
+  throw Object.assign(new Error(', Remote I/O error'), { errno: 121, code: '' });
+};
+
 /** /sys/class/gpio as the kernel's documentation describes it, for one chip. */
 export class SysfsGpio {
   /** Every level that each output has been driven to, by sysfs number. */
   driven = new Map();
   exported = new Map();
+  /** As on a Pi, a line stays an output when it is unexported. */
+  outputs = new Set();
   descriptors = new Map();
   /** Lines that a driver holds. */
   claimed = new Set();
@@ -85,6 +92,7 @@ export class SysfsGpio {
     } else if (file === 'direction') {
       if (text !== 'in' && line.edge !== 'none') refuse('EIO');
       if (text !== 'in') this.#drive(number, text === 'high');
+      this.outputs[text === 'in' ? 'delete' : 'add'](number);
       line.direction = text === 'in' ? 'in' : 'out';
     } else if (file === 'value') {
       if (line.direction === 'in') refuse('EPERM');
@@ -208,7 +216,7 @@ export class I2cDev {
         });
       };
     const addressOf = (fd) => this.descriptors.get(fd) ?? refuse('EBADF');
-    const chip = (fd) => this.chips.get(addressOf(fd)) ?? refuse('EREMOTEIO');
+    const chip = (fd) => this.chips.get(addressOf(fd)) ?? noAnswer();
     const fs = {
       open: later((path) => {
         if (path !== '/dev/i2c-1') refuse('ENOENT');

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -86,14 +86,16 @@ test('DTR and RTS are left alone, unless a reset is asked for', async (t) => {
   const calls = [];
   t.teardown(() => void (binding.open = realOpen));
   binding.open = async (options) => {
-    calls.push({ hupcl: options.hupcl });
     const port = await realOpen.call(binding, options);
     return Object.assign(port, { set: async (lines) => void calls.push(lines) });
   };
+  const stty = (...args) => execFileSync('stty', ['-F', path, ...args], { encoding: 'utf8' });
+  stty('hupcl');
   await (await open(t, { path })).close();
-  t.deepEqual(calls.splice(0), [{ hupcl: false }]);
+  t.deepEqual(calls, []);
+  t.regex(stty('-a'), / -hupcl /, 'the kernel would drop both at a close');
   await (await open(t, { path, resetOnOpen: true })).close();
-  t.deepEqual(calls.slice(1), [
+  t.deepEqual(calls, [
     { dtr: false, rts: true },
     { dtr: false, rts: false },
   ]);

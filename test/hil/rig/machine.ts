@@ -26,7 +26,7 @@ export async function terminate(child) {
   await once(child, 'exit');
 }
 
-function qemuArguments(kernel, { memory = 512, ports = [], devices = [] }) {
+function qemuArguments(kernel, { memory = 512, devices = [] }) {
   const port = (name) => [
     ['-chardev', `socket,id=${name},path=${name}.sock,server=on,wait=off`],
     ['-device', `virtserialport,chardev=${name},name=${name}`],
@@ -37,14 +37,14 @@ function qemuArguments(kernel, { memory = 512, ports = [], devices = [] }) {
     ['-kernel', kernel, '-initrd', 'initrd'],
     // On a busy host the kernel's check of its timer fails, and it panics.
     ['-append', 'console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check'],
-    ...[...ports, 'link', 'shell', 'files'].flatMap(port),
+    ...['link', 'shell', 'files'].flatMap(port),
     devices,
   ].flat();
 }
 
 /**
- * `kernel` is '6.12' or '6.1'. `archives` add files, `ports` are further virtio-serial ports, each
- * a NAME.sock in `folder`, and `devices` are further arguments for QEMU.
+ * `kernel` is '6.12' or '6.1'. `archives` add files, `memory` is in MiB, and `devices` are further
+ * arguments for QEMU, which runs in `folder`.
  */
 export async function bootMachine({ kernel, archives = [], ...hardware } = {}) {
   const image = await buildImage(kernel);
