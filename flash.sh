@@ -27,7 +27,7 @@ Each command takes --help, and --dry-run to show what it would do.
 Examples:
   flash.sh radio --board esp32-c3 --port /dev/ttyACM0
   flash.sh pi pi@raspberrypi.local --config wavekey.toml
-  flash.sh card --image raspios.img.xz --config wavekey.toml /dev/sdX
+  flash.sh card --image raspios.img.xz --config wavekey.toml --user pi --ssh-key id.pub /dev/sdX
 END
 }
 

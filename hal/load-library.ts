@@ -8,7 +8,7 @@ export async function loadLibrary<T>(name: string, load: () => Promise<T>): Prom
   } catch (cause) {
     throw new WavekeyError(
       'missing-dependency',
-      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again without --omit=optional`,
+      `cannot load ${name} (${briefly(cause)}): install g++, make and python3, then install wavekey again without --omit=optional; npm 12 also needs "npm approve-scripts epoll i2c-bus spi-device" and "npm rebuild"`,
       { cause },
     );
   }

@@ -1,9 +1,22 @@
-/** Adds wavekey's first boot to cloud-init user-data, and keeps the rest as it was written. */
-import { type Document, YAMLMap, YAMLSeq, isMap, isScalar, isSeq, parseDocument } from 'yaml';
+/** Adds wavekey's first boot and a login to cloud-init user-data, and keeps the rest as it was written. */
+import {
+  type Document,
+  YAMLMap,
+  YAMLSeq,
+  isMap,
+  isScalar,
+  isSeq,
+  parseDocument,
+  stringify,
+} from 'yaml';
 import { WavekeyError } from '../../base/errors.ts';
+import type { Login } from './login.ts';
 
 const HEADER = '#cloud-config';
 const FIRST_BOOT_COMMAND = 'bash /boot/firmware/wavekey/first-boot.sh';
+/** Raspberry Pi OS ships with ssh off, and cloud-init has no setting that turns it on. */
+const SSH_COMMAND = 'systemctl enable --now ssh';
+const USER_GROUPS = 'users,adm,dialout,netdev,plugdev,sudo,gpio,spi,i2c';
 const USERS_SCRIPT = '/var/lib/cloud/scripts/per-instance/user-data';
 
 const refuse = (cause: string): WavekeyError => new WavekeyError('bad-user-data', cause);
@@ -44,19 +57,122 @@ function parseUserData(text: string): Document {
   throw refuse(`its first line must be ${HEADER}, or the #! of a script`);
 }
 
-/** `hasLogin` is false if the user-data plainly leaves no way into the Pi. */
-export function mergeUserData(text: string): { merged: string; hasLogin: boolean } {
-  const document = parseUserData(text);
-  if (isNothing(document.get('runcmd', true))) document.set('runcmd', new YAMLSeq());
-  const commands: unknown = document.get('runcmd');
-  if (!isSeq(commands) || commands.anchor) throw refuse('runcmd must be a list, without an anchor');
-  if (!commands.items.some((item) => isScalar(item) && item.value === FIRST_BOOT_COMMAND)) {
-    // First, as the user's commands may end the script or reboot.
-    commands.items.unshift(document.createNode(FIRST_BOOT_COMMAND));
+/** Quotes every string: cloud-init reads YAML 1.1, in which a user called `no` is false. */
+function nodeOf(value: unknown): unknown {
+  const options = {
+    defaultStringType: 'QUOTE_DOUBLE',
+    defaultKeyType: 'PLAIN',
+    lineWidth: 0,
+  } as const;
+  return parseDocument(stringify(value, options), { schema: 'failsafe' }).contents;
+}
+
+function listOf(document: Document, name: string): YAMLSeq {
+  if (isNothing(document.get(name, true))) document.set(name, new YAMLSeq());
+  const list: unknown = document.get(name);
+  if (!isSeq(list) || list.anchor) throw refuse(`${name} must be a list, without an anchor`);
+  return list;
+}
+
+/** Under the failsafe schema, every value is text, a list or a map. */
+type Settings = Readonly<Record<string, unknown>>;
+
+const settingsOf = (document: Document): Settings => document.toJS() as Settings;
+const isSet = (value: unknown): boolean => !!value && !/^(~|null|\[\]|\{\})$/i.test(textOf(value));
+const textOf = (value: unknown): string =>
+  typeof value === 'string' ? value : JSON.stringify(value ?? '');
+const isYes = (value: unknown): boolean => /^(true|yes|on)$/i.test(textOf(value));
+const isNo = (value: unknown): boolean => /^(false|no|off)$/i.test(textOf(value));
+
+/** Those that `user` and `users` name, in any of cloud-init's forms. `default` is not a name. */
+function usersOf({ user, users }: Settings): Settings[] {
+  const entriesOf = (value: unknown): Settings[] => {
+    if (typeof value === 'string') return value.split(',').map((name) => ({ name: name.trim() }));
+    if (Array.isArray(value)) return value.flatMap(entriesOf);
+    return value ? [value as Settings] : [];
+  };
+  const byName = users && typeof users === 'object' && !Array.isArray(users);
+  const listed = byName
+    ? Object.entries(users).flatMap(([name, each]) =>
+        isNo(each) ? [] : [{ ...entriesOf(each)[0], name }],
+      )
+    : entriesOf(users);
+  return [...entriesOf(user), ...listed].filter(({ name }) => isSet(name) && name !== 'default');
+}
+
+function addLogin(document: Document, { user, hostname }: Login): void {
+  if (hostname) {
+    document.set('hostname', nodeOf(hostname));
+    // Else sudo cannot resolve the new name.
+    if (!document.has('manage_etc_hosts')) document.set('manage_etc_hosts', nodeOf(true));
   }
-  const loginKeys = ['user', 'users', 'password', 'chpasswd', 'ssh_authorized_keys', 'write_files'];
+  if (!user) return;
+  if (usersOf(settingsOf(document)).some(({ name }) => name === user.name)) {
+    throw refuse(`it has a user ${user.name} already: leave out --user, or choose another name`);
+  }
+  const account = {
+    name: user.name,
+    groups: USER_GROUPS,
+    shell: '/bin/bash',
+    lock_passwd: true,
+    sudo: 'ALL=(ALL) NOPASSWD:ALL',
+    ssh_authorized_keys: user.keys,
+  };
+  listOf(document, 'users').add(nodeOf(account));
+}
+
+/** `enable_ssh` means nothing to cloud-init, but it says what the user wants. */
+function wantsSsh(settings: Settings): boolean {
+  if (isNo(settings.enable_ssh)) return false;
+  const hasKeys = (holder: Settings): boolean =>
+    ['ssh_authorized_keys', 'ssh-authorized-keys', 'ssh_import_id'].some((key) =>
+      isSet(holder[key]),
+    );
+  return (
+    [settings.enable_ssh, settings.ssh_pwauth].some(isYes) ||
+    [settings, ...usersOf(settings)].some(hasKeys)
+  );
+}
+
+/** User-data may replace cloud-init's lists of modules, and two of them carry out `runcmd`. */
+function checkRunsCommands(settings: Settings): void {
+  const needed = { cloud_config_modules: /runcmd/, cloud_final_modules: /scripts[-_]user/ };
+  for (const [list, module] of Object.entries(needed)) {
+    if (list in settings && !module.test(textOf(settings[list]))) {
+      throw refuse(`its ${list} would keep runcmd, and so the installation, from running`);
+    }
+  }
+}
+
+export interface MergedUserData {
+  readonly merged: string;
+  /** Without one, Raspberry Pi OS waits for a keyboard, and never gets to `runcmd`. */
+  readonly hasUser: boolean;
+  readonly hasSsh: boolean;
+}
+
+export function mergeUserData(text: string, login: Login = {}): MergedUserData {
+  const document = parseUserData(text);
+  addLogin(document, login);
+  const commands = listOf(document, 'runcmd');
+  const settings = settingsOf(document);
+  checkRunsCommands(settings);
+  const hasSsh = login.user !== undefined || wantsSsh(settings);
+  // First, as the user's commands may end the script or reboot.
+  for (const command of [...(hasSsh ? [SSH_COMMAND] : []), FIRST_BOOT_COMMAND]) {
+    if (!commands.items.some((item) => isScalar(item) && item.value === command)) {
+      commands.items.unshift(document.createNode(command));
+    }
+  }
   return {
     merged: `${HEADER}\n${document.toString({ lineWidth: 0 })}`,
-    hasLogin: loginKeys.some((key) => document.has(key)),
+    hasUser: usersOf(settings).some(({ name }) => name !== 'root'),
+    hasSsh: hasSsh || /\bssh\b/.test(textOf(settings.runcmd)),
   };
+}
+
+/** Raspberry Pi OS keeps its own Wi-Fi blocked until it has a country. */
+export function lacksWifiCountry(networkConfig: string): boolean {
+  const settings = textOf(settingsOf(parseSettings(networkConfig)));
+  return settings.includes('"wifis":') && !settings.includes('"regulatory-domain":');
 }

@@ -9,7 +9,8 @@ import { loadConfig } from '../config/load.ts';
 import { readTextFile } from '../config/text-file.ts';
 import { socketPaths } from '../daemon/socket-path.ts';
 import { editCmdlineTxt, editConfigTxt } from './boot-files.ts';
-import { mergeUserData, parseSettings } from './cloud-init.ts';
+import { lacksWifiCountry, mergeUserData } from './cloud-init.ts';
+import { checkHostname, checkUserName, parsePublicKeys } from './login.ts';
 import { writePortableConfig } from './portable-config.ts';
 import { writeRelease } from './release.ts';
 
@@ -64,26 +65,56 @@ function bootFiles(config: string, from: string, to: string): void {
   }
 }
 
-function convert(name: string, from: string, to: string, edit: (text: string) => string): void {
+/** Puts `name` before the message of any error. */
+function readAs<T>(name: string, path: string, read: (text: string) => T): T {
   try {
-    writeFileSync(to, edit(readTextFile(from).text));
+    return read(readTextFile(path).text);
   } catch (error) {
     throw new Error(`${name}: ${messageOf(error)}`, { cause: error });
   }
 }
 
-function userData(from: string, to: string): void {
-  convert('user-data', from, to, (text) => {
-    const { merged, hasLogin } = mergeUserData(text);
-    if (!hasLogin) warn('the user-data sets up no login: pass --user-data (see docs/install.md)');
-    return merged;
-  });
+/** An option that was not given is empty. */
+function loginNames(user: string, hostname: string): void {
+  if (user) checkUserName(user);
+  if (hostname) checkHostname(hostname);
+}
+
+/** `boot` holds the image's own files. Raspberry Pi OS also takes a user and ssh from those. */
+function userData(
+  from: string,
+  boot: string,
+  name: string,
+  keyFile: string,
+  hostname: string,
+): void {
+  const user = name ? { name, keys: readAs('--ssh-key', keyFile, parsePublicKeys) } : undefined;
+  const { merged, hasUser, hasSsh } = readAs('user-data', from, (text) =>
+    mergeUserData(text, { user, hostname }),
+  );
+  const imageHas = (file: string): boolean =>
+    existsSync(join(boot, file)) || existsSync(join(boot, `${file}.txt`));
+  if (!hasUser && !imageHas('userconf')) {
+    throw new Error(
+      'the card would have no user, so its first boot would wait for a keyboard and never install wavekey: pass --user NAME --ssh-key FILE',
+    );
+  }
+  if (!hasSsh && !imageHas('ssh')) {
+    warn(
+      'ssh stays off, so logging in will take a keyboard: --user NAME --ssh-key FILE turns it on',
+    );
+  }
+  writeFileSync(join(boot, 'user-data'), merged);
 }
 
 function networkConfig(from: string, to: string): void {
-  convert('network-config', from, to, (text) => {
-    parseSettings(text);
-    return text;
+  readAs('network-config', from, (text) => {
+    if (lacksWifiCountry(text)) {
+      warn(
+        "the network-config has no regulatory-domain, and without a country the Pi's own Wi-Fi stays blocked",
+      );
+    }
+    writeFileSync(to, text);
   });
 }
 
@@ -110,6 +141,7 @@ const STEPS: Record<string, (...args: string[]) => void> = {
   health,
   firmware,
   'boot-files': bootFiles,
+  'login-names': loginNames,
   'user-data': userData,
   'network-config': networkConfig,
 };

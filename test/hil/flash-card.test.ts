@@ -110,10 +110,27 @@ test('an .img.xz is written, verified and provisioned, with its user-data merged
   t.regex(await readBootFile(card, 'config.txt'), /^dtparam=spi=on\ndtparam=i2c_arm=on$/m);
 });
 
-test('a stock image warns that it has no login, and takes files that give it one', async (t) => {
+test('a stock image is refused without a user, and takes one from options or from files', async (t) => {
   const stock = await makeImage(path('stock.img'), STOCK_BOOT_FILES);
-  t.regex((await flash(stock, path('a.img'))).stderr, /sets up no login/);
+  await refuses(t, /would have no user.*--user NAME --ssh-key FILE/, stock, path('a.img'));
+  await output('ssh-keygen', ['-q', '-t', 'rsa', '-N', '', '-C', 'me: "#1"', '-f', path('id')]);
+  const login = (key, name = 'no') => ['--user', name, '--ssh-key', path(key), '--hostname', '123'];
+  await refuses(t, /--ssh-key: this is a private key/, stock, path('a.img'), login('id'));
+  t.is((await flash(stock, path('a.img'), login('id.pub', 'wavekey'))).status, 2);
+  t.is((await flash(stock, path('a.img'), ['--user', 'al'])).status, 2);
+  t.false(existsSync(path('a.img')));
+
+  const made = await flash(stock, path('a.img'), login('id.pub'));
+  t.notRegex(made.stderr, /warning/);
+  t.regex(made.stdout, /ssh no@123\.local/);
   await checkSchema(t, path('a.img'));
+  const key = readFileSync(path('id.pub'), 'utf8').trim();
+  const settings = await readYaml(await readBootFile(path('a.img'), 'user-data'));
+  t.like(settings, { hostname: '123', users: [{ name: 'no', ssh_authorized_keys: [key] }] });
+  t.true(settings.runcmd.includes('systemctl enable --now ssh'));
+
+  const own = await makeImage(path('own.img'), { ...STOCK_BOOT_FILES, 'userconf.txt': 'al:$6$x' });
+  t.regex((await flash(own, path('c.img'), ['--dry-run'])).text, /ssh stays off[^]*Dry run/);
 
   const notepad = Buffer.from(`\ufeff${USER_DATA.replaceAll('\n', '\r\n')}`, 'utf16le');
   const network = 'network:\n  version: 2\n';
@@ -262,6 +279,8 @@ print(shellify(yaml.safe_load(open("/boot/firmware/user-data"))["runcmd"]))' >/t
         'secrets/1-passphrase',
       ),
     );
+    // As Raspberry Pi OS has it until it has a country.
+    await pi.sh('nmcli radio wifi off');
     const { status, text } = await pi.flash(path('the project'), []);
     t.is(status, 0, text);
     t.regex(text, /Compiling wavekey-module/);
@@ -270,5 +289,9 @@ print(shellify(yaml.safe_load(open("/boot/firmware/user-data"))["runcmd"]))' >/t
       await pi.sh('grep CapAmb /proc/$(systemctl show --value -p MainPID wavekey)/status'),
       /0+3000$/,
     );
+    const wifiIsOn = async () => (await pi.sh('nmcli radio wifi')) === 'enabled';
+    await waitUntil("NetworkManager's Wi-Fi switch", wifiIsOn);
+    await pi.sh('systemctl restart NetworkManager');
+    t.regex(pi.read('/var/lib/NetworkManager/NetworkManager.state'), /^WirelessEnabled=true$/m);
   },
 );

@@ -28,6 +28,8 @@ const env = {
     .filter((path) => !path.includes('node_modules'))
     .join(':'),
   npm_config_prefer_offline: 'true',
+  // npm 12 takes a git URL only when told to.
+  npm_config_allow_git: 'all',
 };
 
 const CONSUMER = `

@@ -16,18 +16,23 @@ the Pi installs wavekey, for which it needs the internet once, by Ethernet or it
 Options:
   --image FILE           Raspberry Pi OS with cloud-init (trixie), as .img or .img.xz
   --config FILE          the config to install, with its secrets
-  --user-data FILE       cloud-init user-data (your login), in place of the image's
+  --user NAME            your login on the Pi, with sudo; a stock image has none, and needs one
+  --ssh-key FILE         that user's public keys, such as ~/.ssh/id_ed25519.pub; turns ssh on
+  --hostname NAME        the Pi will be NAME.local
+  --user-data FILE       cloud-init user-data, in place of the image's
   --network-config FILE  cloud-init network-config (the Pi's own Wi-Fi), in place of the image's
   --yes                  erase TARGET without asking
   --dry-run              check the image, the config and TARGET, without writing
 
 Examples:
-  flash.sh card --image raspios.img.xz --config wavekey.toml --user-data user-data /dev/sdX
-  flash.sh card --image raspios.img --config wavekey.toml wavekey.img
+  flash.sh card --image raspios.img.xz --config wavekey.toml \
+    --user pi --ssh-key ~/.ssh/id_ed25519.pub --hostname wavekey /dev/sdX
+  flash.sh card --image raspios.img --config wavekey.toml --user-data user-data wavekey.img
 END
 }
 
 image='' config='' user_data='' network_config='' target='' ask=true
+user='' ssh_key='' hostname=''
 
 on_operand() {
   [[ -z $target ]] || bad_usage "one target at a time: $1"
@@ -35,10 +40,13 @@ on_operand() {
 }
 
 on_option() {
-  [[ $1 == --yes || (-f $2 && -r $2) ]] || die "$1: cannot read the file $2"
+  [[ $1 =~ ^--(yes|user|hostname)$ || (-f $2 && -r $2) ]] || die "$1: cannot read the file $2"
   case $1 in
     --image) image=$(realpath -- "$2") ;;
     --config) config=$2 ;;
+    --user) user=$2 ;;
+    --ssh-key) ssh_key=$2 ;;
+    --hostname) hostname=$2 ;;
     --user-data) user_data=$2 ;;
     --network-config) network_config=$2 ;;
     --yes) ask=false ;;
@@ -73,13 +81,13 @@ provision_boot_partition() {
   fat_has meta-data ||
     die "$image has no cloud-init: take a current Raspberry Pi OS, or boot this one and use flash.sh pi"
   mkdir -p "$boot/wavekey"
-  for name in config.txt cmdline.txt user-data; do
+  for name in config.txt cmdline.txt user-data userconf userconf.txt ssh ssh.txt; do
     if fat_has "$name"; then fat mcopy "::$name" boot/; fi
   done
   tool boot-files "$WORK/bundle/config/wavekey.toml" "$boot" "$boot"
   [[ -z $network_config ]] || tool network-config "$network_config" "$boot/network-config"
   touch "$boot/user-data"
-  tool user-data "${user_data:-$boot/user-data}" "$boot/user-data"
+  tool user-data "${user_data:-$boot/user-data}" "$boot" "$user" "$ssh_key" "$hostname"
   cp "$WORK/bundle.tar.gz" "$PROJECT/boards/provision/pi/first-boot.sh" "$boot/wavekey/"
 
   if fat_has wavekey; then fat mdeltree ::wavekey; fi
@@ -98,8 +106,10 @@ write_target() {
 }
 
 main() {
-  parse_arguments '--image --config --user-data --network-config' '--yes' "$@"
+  parse_arguments '--image --config --user --ssh-key --hostname --user-data --network-config' \
+    '--yes' "$@"
   [[ -n $image && -n $config && -n $target ]] || bad_usage '--image, --config and a target are required'
+  [[ ${user:+given} == "${ssh_key:+given}" ]] || bad_usage '--user and --ssh-key go together'
   [[ $(uname) == Linux ]] || die 'flash.sh card needs Linux: write the card with Raspberry Pi Imager, then use flash.sh pi'
   PATH=$PATH:/usr/sbin:/sbin
   need mcopy mtools
@@ -108,12 +118,13 @@ main() {
 
   local input
   target=$(realpath --canonicalize-missing -- "$target")
-  for input in "$image" "$config" "$user_data" "$network_config"; do
+  for input in "$image" "$config" "$ssh_key" "$user_data" "$network_config"; do
     [[ ! $target -ef $input ]] || die "the target is the same file as $input"
   done
   check_target "$target" "$size"
 
   build_project
+  tool login-names "$user" "$hostname" || exit 2
   make_work_directory
   make_bundle "$config"
   extract_boot_partition
@@ -132,4 +143,5 @@ DHCP, DNS, the time, the apt mirrors and the npm registry. It tries every minute
 Follow it on the Pi with: journalctl -fu wavekey-first-boot
 Until that boot, whoever holds the card can read the Wi-Fi secrets on its boot partition.
 END
+  [[ -z $user ]] || say "Log in with: ssh $user@${hostname:-raspberrypi}.local"
 }

@@ -17,6 +17,10 @@ read_config_facts "$CURRENT" "$CONFIG"
 profile=wavekey-$interface
 [[ $role == station ]] || profile=$profile-ap
 
+# Raspberry Pi OS has NetworkManager's Wi-Fi switch off until it has a country. NetworkManager then
+# blocks every adapter each time that it starts, also one that it does not manage.
+[[ $monitor == none ]] || nmcli radio wifi on
+
 has_profile() { nmcli connection show id "$profile" &>/dev/null; }
 
 # The user may change it afterwards. An access point gets none, but one that exists is used.

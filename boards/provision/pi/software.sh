@@ -22,7 +22,7 @@ apt_install() {
 ensure_node() {
   has_node && return
   local offered
-  update_apt "Node $NODE_NEEDED"
+  update_apt "Node $NODE_NEEDED or newer"
   offered=$(LC_ALL=C apt-cache policy nodejs | awk '$1 == "Candidate:" { print $2 }')
   node_version_suffices "$offered" ||
     die "wavekey needs Node $NODE_NEEDED or newer, and apt on the Pi offers ${offered:-none}: move to Raspberry Pi OS trixie, or install Node from nodejs.org under /usr/local"
@@ -43,12 +43,20 @@ ensure_accounts() {
   done
 }
 
-# Runs a command on a copy of a release, in $WORK/build, as a user who can read no secret.
+# A user who can read no secret.
+BUILDER=wavekey-build
+
+# usage: as_builder DIRECTORY COMMAND...
+as_builder() {
+  setpriv --reuid="$BUILDER" --regid="$(id -g "$BUILDER")" --clear-groups --no-new-privs \
+    env --chdir="$1" HOME="$1" "${@:2}"
+}
+
+# Runs a command on a copy of a release, in $WORK/build.
 # usage: build_in_copy RELEASE COMMAND...
 build_in_copy() {
-  rm -rf "$WORK/build" && cp -R "$1" "$WORK/build" && chown -Rh wavekey-build: "$WORK/build" &&
-    setpriv --reuid=wavekey-build --regid=wavekey-build --clear-groups --no-new-privs \
-      env --chdir="$WORK/build" HOME="$WORK/build" "${@:2}"
+  rm -rf "$WORK/build" && cp -R "$1" "$WORK/build" && chown -Rh "$BUILDER:" "$WORK/build" &&
+    as_builder "$WORK/build" "${@:2}"
 }
 
 # usage: take_from_build RELEASE PATH
@@ -73,7 +81,7 @@ install_dependencies() {
   local verb=install
   [[ ! -f $1/package-lock.json ]] || verb=ci
   step 'Installing the dependencies'
-  npm_in_copy "$1" "$verb" --omit=dev --ignore-scripts ||
+  npm_in_copy "$1" "$verb" --omit=dev --include=optional --ignore-scripts ||
     die 'npm could not install the dependencies: the Pi needs the npm registry, and 100 MB free'
   take_from_build "$1" node_modules
 }
@@ -91,24 +99,42 @@ install_release() {
   mv -T "$WORK/release" "$2"
 }
 
+# Prints why a package does not load, if it does not.
 # usage: loads RELEASE PACKAGE
-loads() { (cd "$1" && node -e 'require(process.argv[1])' "$2" &>/dev/null); }
+loads() {
+  as_builder "$1" node -e 'try { require(process.argv[1]) } catch (error) {
+    console.log(error.message.split("\n")[0]); process.exit(1) }' "$2" 2>/dev/null
+}
+
+# npm 12 runs the build only of a package that `allowScripts` in package.json lists, and does not
+# fail when it skips one. So the proof is that the package loads.
+# usage: compile_addon RELEASE PACKAGE
+compile_addon() {
+  local prefix reason
+  prefix=$(dirname "$(dirname "$(realpath "$(command -v node)")")")
+  { has g++ && has make && has python3; } || apt_install g++ make python3
+  # Debian's Node has its headers in a package of their own; other builds bring theirs.
+  [[ -f $prefix/include/node/node.h ]] || apt_install libnode-dev
+  step "Compiling $2, which takes some minutes on a Pi"
+  (
+    # npm 12 refuses --nodedir. Newer versions of node-gyp prefer the second name.
+    [[ -d $prefix/include/nodejs ]] ||
+      export npm_config_nodedir=$prefix npm_package_config_node_gyp_nodedir=$prefix
+    npm_in_copy "$1" rebuild "$2" --ignore-scripts=false
+  ) || die "$2 does not compile"
+  reason=$(loads "$WORK/build" "$2") ||
+    die "$2 does not load on $(uname -m) with Node $(node --version) and npm $(npm --version): ${reason:-it crashed}"
+  take_from_build "$1" "node_modules/$2"
+}
 
 # Compiling is slow on a Pi, so only what the config uses is built. A new Node builds it again.
 # usage: ensure_addons RELEASE PACKAGE...
 ensure_addons() {
-  local release=$1 name prefix headers=()
-  prefix=$(dirname "$(dirname "$(realpath "$(command -v node)")")")
+  local name
   for name in "${@:2}"; do
-    loads "$release" "$name" && continue
-    { has g++ && has make && has python3; } || apt_install g++ make python3
-    # Debian's Node has its headers in a package of their own; other builds bring theirs.
-    [[ -f $prefix/include/node/node.h ]] || apt_install libnode-dev
-    [[ -d $prefix/include/nodejs ]] || headers=("--nodedir=$prefix")
-    step "Compiling $name, which takes some minutes on a Pi"
-    npm_in_copy "$release" rebuild "$name" "${headers[@]}" || die "$name does not compile"
-    loads "$WORK/build" "$name" || die "$name does not load on $(uname -m) with Node $(node --version)"
-    take_from_build "$release" "node_modules/$name"
+    [[ -d $1/node_modules/$name ]] ||
+      die "npm left out $name, which this radio needs: it may have no build for $(uname -m)"
+    loads "$1" "$name" >/dev/null || compile_addon "$1" "$name"
   done
 }
 
