@@ -16,6 +16,8 @@ export interface SpiSlave {
   exchange(mosi: Buffer): Buffer | Promise<Buffer>;
   readonly dataReady: boolean;
   onDataReady(listener: () => void): void;
+  /** For a module whose processor takes time: calls `arm` when it gets round to the next transfer. */
+  whenFree?(arm: () => void): void;
 }
 
 interface SpiBusOptions {
@@ -117,13 +119,17 @@ export class SpiBus {
   }
 
   #rearm(): void {
-    const { clock, rearmMs = 0.1 } = this.#options;
-    const lowerAndRaise = (): void => {
-      this.#drive(this.#handshake, false);
+    const { slave, clock, rearmMs = 0.1 } = this.#options;
+    const raise = (): void => {
       clock.after(rearmMs, () => {
         this.#armed = true;
         this.#drive(this.#handshake, true);
       });
+    };
+    const lowerAndRaise = (): void => {
+      this.#drive(this.#handshake, false);
+      if (slave.whenFree) slave.whenFree(raise);
+      else raise();
     };
     if (!happens(this.#random, this.faults.linger)) lowerAndRaise();
     else clock.after(1 + randomBelow(this.#random, MAX_LINGER_MS), lowerAndRaise);
