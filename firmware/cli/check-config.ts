@@ -26,21 +26,27 @@ function formatSettings(heading: string, settings: Settings | undefined): string
   return [`${heading}\n${formatTable(rows, '  ')}`];
 }
 
-function formatSecrets(sources: readonly SecretSource[]): string[] {
+function formatSources(heading: string, sources: readonly SecretSource[]): string[] {
   const rows = sources.map(({ setting, line, kind, name, path }) => {
     const place = kind === 'inline' ? 'in this file' : (path ?? `$${name}`);
     return [`line ${line}`, setting, escapeText(place)];
   });
-  return rows.length > 0 ? [`secrets (not shown)\n${formatTable(rows, '  ')}`] : [];
+  return rows.length > 0 ? [`${heading}\n${formatTable(rows, '  ')}`] : [];
 }
 
 function run(file: string | undefined, options: Options): void {
   const config = loadConfig(file ?? options.config, { secrets: options.secrets });
-  const { secretSources, warnings } = config;
+  const { secretSources, certificateSources, warnings } = config;
   const { top, ...tables } = effectiveSettings(config, socketPaths(config)[0]!, statePath(config));
   for (const warning of warnings) console.error(`wavekey: warning: ${warning}`);
   if (options.json) {
-    console.log(JSON.stringify({ ...top, ...tables, secretSources, warnings }, undefined, 2));
+    console.log(
+      JSON.stringify(
+        { ...top, ...tables, secretSources, certificateSources, warnings },
+        undefined,
+        2,
+      ),
+    );
     return;
   }
   const blocks = [
@@ -48,7 +54,8 @@ function run(file: string | undefined, options: Options): void {
     ...formatSettings('radio', tables.radio),
     ...tables.networks.flatMap((network, i) => formatSettings(`network ${i + 1}`, network)),
     ...formatSettings('access_point', tables.accessPoint),
-    ...formatSecrets(secretSources),
+    ...formatSources('certificates', certificateSources),
+    ...formatSources('secrets (not shown)', secretSources),
   ];
   console.log(blocks.join('\n\n'));
 }
@@ -60,7 +67,7 @@ export function register(program: Command): void {
     .argument('[file]', 'the file to check (default: that of --config)')
     .addOption(configOption())
     .option('--json', 'print one JSON object')
-    .option('--no-secrets', 'do not read secret files or environment variables')
+    .option('--no-secrets', 'do not read secret or certificate files, or environment variables')
     .addHelpText(
       'after',
       examples(

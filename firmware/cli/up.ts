@@ -7,7 +7,7 @@ import { configOption } from './config-option.ts';
 import { examples } from './usage.ts';
 
 /** A trace replaces its file, and the two options are easily mixed up. */
-function checkTracePath(path: string, config: Config): void {
+function checkTracePath(path: string, config: Config, stateFile: string): void {
   const identify = (file: string): string | undefined => {
     try {
       const { dev, ino } = statSync(file, { bigint: true });
@@ -16,12 +16,13 @@ function checkTracePath(path: string, config: Config): void {
       return undefined;
     }
   };
-  const inputs = [config.path, ...config.secretSources.flatMap((source) => source.path ?? [])];
+  const sources = [...config.secretSources, ...config.certificateSources];
+  const inputs = [config.path, stateFile, ...sources.flatMap(({ path }) => path ?? [])];
   const target = identify(path);
   if (target === undefined || !inputs.map(identify).includes(target)) return;
   throw new WavekeyError(
     'bad-argument',
-    '--trace would overwrite the configuration or a secret: name another file',
+    '--trace would overwrite the configuration or a file that it uses: name another file',
   );
 }
 
@@ -47,7 +48,8 @@ export function register(program: Command): void {
       keepHeapSmall();
       const { loadConfig } = await import('../config/load.ts');
       const config = loadConfig(options.config);
-      if (options.trace !== undefined) checkTracePath(options.trace, config);
+      const { statePath } = await import('../daemon/state-file.ts');
+      if (options.trace !== undefined) checkTracePath(options.trace, config, statePath(config));
       const { runDaemon } = await import('../daemon/process.ts');
       await runDaemon(config, options.trace);
     });

@@ -39,5 +39,7 @@ export interface Config {
   readonly networks: readonly NetworkOptions[];
   readonly accessPoint: AccessPointSettings;
   readonly secretSources: readonly SecretSource[];
+  /** The files that it names and that hold no secret. */
+  readonly certificateSources: readonly SecretSource[];
   readonly warnings: readonly string[];
 }

@@ -1,7 +1,9 @@
 /** The settings in effect, without secrets, under the names that the file gives them. */
+import { WavekeyError } from '../../base/errors.ts';
 import { resolveBoard } from '../../boards/resolve.ts';
 import type { Role } from '../../hal/radio.ts';
 import { formatSsid } from '../../wire/ssid.ts';
+import { checkEnterprise } from '../rsn/eap/options.ts';
 import { checkNetwork } from '../rsn/profile.ts';
 import type { NetworkOptions } from '../wifi/options.ts';
 import { CONFIG_VERSION, type Config } from './config.ts';
@@ -56,11 +58,30 @@ function networkSettings(network: NetworkOptions, role: Role): Settings {
   };
   if (security === 'open') return basics;
   if (security === 'wep') return { ...basics, wepKeyIndex };
+  const sae = security === 'wpa3' || security === 'wpa2-wpa3';
+  const station = role === 'station';
   return {
     ...basics,
     ...handshake,
     cipher: handshake.cipher ?? 'best on offer',
-    saeMethod: security.includes('wpa3') ? handshake.saeMethod : undefined,
+    saeMethod: sae ? handshake.saeMethod : undefined,
+    saeGroups: sae ? handshake.saeGroups : undefined,
+    oweGroups: security === 'owe' ? handshake.oweGroups : undefined,
+    fastTransition: station ? handshake.fastTransition : undefined,
+    disableTransition: station ? undefined : handshake.disableTransition,
+    ...(network.eap && enterpriseSettings(network)),
+  };
+}
+
+function enterpriseSettings(network: NetworkOptions): Settings {
+  const { domains, clockAtLeast, ...settings } = checkEnterprise(network, (_option, message) => {
+    throw new WavekeyError('bad-network', message);
+  });
+  return {
+    ...settings,
+    caCert: network.caCert === 'system' ? 'system' : undefined,
+    domain: domains,
+    clockAtLeast: clockAtLeast?.toISOString().slice(0, 10),
   };
 }
 

@@ -152,17 +152,17 @@ export function parseConfig(path: string, file: TextFile, options: LoadOptions =
   if (file.worldReadable && secrets.sources.some(({ kind }) => kind === 'inline')) {
     warnings.unshift(worldReadableWarning(path));
   }
-  settings.networks.forEach(({ ssid, passphrase }, i) => {
-    if (![ssid, passphrase].some((text) => typeof text === 'string' && text.includes('\u00a0')))
-      return;
-    warnings.push(
-      `the ssid or passphrase of network ${i + 1} holds a no-break space, not a plain one`,
-    );
+  settings.networks.forEach(({ ssid, passphrase, identity, password }, i) => {
+    const hasOne = (text: unknown): boolean => typeof text === 'string' && text.includes('\u00a0');
+    if (![ssid, passphrase, identity, password].some(hasOne)) return;
+    const what = identity === undefined ? 'ssid or passphrase' : 'ssid, identity or password';
+    warnings.push(`the ${what} of network ${i + 1} holds a no-break space, not a plain one`);
   });
   if (role === 'station' && top.has('access_point')) {
     warnings.push('[access_point] has no effect without role = "access-point"');
   }
-  return { ...settings, secretSources: secrets.sources.sort((a, b) => a.line - b.line), warnings };
+  const secretSources = secrets.sources.sort((a, b) => a.line - b.line);
+  return { ...settings, secretSources, certificateSources: secrets.certificates, warnings };
 }
 
 /** Throws `bad-config`, with the file and line, for the first mistake. */

@@ -21,7 +21,12 @@ export const SETTING_NAMES = {
   '[[network]]': [
     ...['ssid', 'ssid_hex', 'security', 'cipher', 'allow_tkip', 'pmf', 'sae_method'],
     ...['extended_key_id', 'hidden', 'bssid', 'wep_key_index'],
+    ...['sae_groups', 'owe_groups', 'beacon_protection', 'pmksa_caching', 'fast_transition'],
+    'disable_transition',
     ...['passphrase', 'psk', 'wep_key'].flatMap(secretForms),
+    ...['eap', 'inner', 'identity', 'anonymous_identity', 'ca_cert', 'domain', 'clock_at_least'],
+    ...['client_cert', 'private_key', 'pkcs12'],
+    ...['password', 'private_key_password'].flatMap(secretForms),
   ],
   '[access_point]': [
     ...['max_stations', 'management_cipher', 'group_rekey_seconds', 'pairwise_rekey_seconds'],
@@ -33,9 +38,17 @@ type Place = keyof typeof SETTING_NAMES;
 
 /** What other Wi-Fi software calls our settings. */
 const SYNONYMS = new Map([
-  ['password', 'passphrase'],
-  ['password_file', 'passphrase_file'],
-  ['password_env', 'passphrase_env'],
+  ['username', 'identity'],
+  ['user', 'identity'],
+  ['phase2', 'inner'],
+  ['domain_match', 'domain'],
+  ['domain_suffix_match', 'domain'],
+  ['altsubject_match', 'domain'],
+  ['private_key_passwd', 'private_key_password'],
+  ['pfx', 'pkcs12'],
+  ['p12', 'pkcs12'],
+  ['beacon_prot', 'beacon_protection'],
+  ['transition_disable', 'disable_transition'],
   ['wpa_passphrase', 'passphrase'],
   ['sae_password', 'passphrase'],
   ['key_mgmt', 'security'],

@@ -71,6 +71,16 @@ export class Section {
     throw this.error(name, `${name} must be a [list] of whole numbers from ${min} to ${max}`);
   }
 
+  /** A TOML date, or one in quotes. Without a zone it is UTC. */
+  date(name: string): Date | undefined {
+    const value = this.values[name];
+    if (value === undefined) return undefined;
+    const isDay = typeof value === 'string' && /^\d{4}-\d\d-\d\d$/.test(value);
+    const time = value instanceof Date ? value.getTime() : isDay ? Date.parse(value) : NaN;
+    if (time > 0) return new Date(time);
+    throw this.error(name, `${name} must be a date, as year-month-day: 2026-03-31`);
+  }
+
   /** In either case. */
   choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {
     const value = this.values[name];

@@ -2,10 +2,12 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { WavekeyError } from '../../base/errors.ts';
-import { wipe } from '../../base/secret.ts';
+import { copySecret, wipe } from '../../base/secret.ts';
 import { codeOf, errnoOf } from '../../hal/errors.ts';
 
 const MAX_LENGTH = 128 * 1024;
+/** A bundle of all public roots takes a quarter of it. */
+const MAX_BINARY_LENGTH = 1024 * 1024;
 
 const FILE_ERRORS: Readonly<Record<string, string>> = {
   ENOENT: 'no such file',
@@ -52,22 +54,23 @@ function decode(bytes: Buffer): string {
     .replace(/\r+\n?/g, (end) => (end.endsWith('\n') ? '\n' : '\n'.repeat(end.length)));
 }
 
-/** Takes a path or an open descriptor. An error's message gives the cause, and not the path. */
-export function readTextFile(file: string | number): TextFile {
-  const bytes = Buffer.alloc(MAX_LENGTH + 1);
+/** Lends the bytes to `use`, and wipes them. An error's message gives the cause, and not the path. */
+function withFile<T>(
+  file: string | number,
+  maxLength: number,
+  use: (bytes: Buffer, worldReadable: boolean) => T,
+): T {
+  const bytes = Buffer.alloc(maxLength + 1);
   let fd: number | undefined;
   try {
     fd = typeof file === 'number' ? file : openSync(file, 'r');
     let length = 0;
     for (let count = 1; count > 0; length += count) {
-      if (length > MAX_LENGTH) throw unreadable(`it is longer than ${MAX_LENGTH / 1024} KiB`);
+      if (length > maxLength) throw unreadable(`it is longer than ${maxLength / 1024} KiB`);
       count = readSync(fd, bytes, length, bytes.length - length, null);
     }
     const stats = fstatSync(fd);
-    return {
-      text: decode(bytes.subarray(0, length)),
-      worldReadable: stats.isFile() && (stats.mode & 0o004) !== 0,
-    };
+    return use(bytes.subarray(0, length), stats.isFile() && (stats.mode & 0o004) !== 0);
   } catch (error) {
     if (error instanceof WavekeyError) throw error;
     throw unreadable(FILE_ERRORS[codeOf(error)] ?? errnoOf(error));
@@ -75,4 +78,20 @@ export function readTextFile(file: string | number): TextFile {
     wipe(bytes);
     if (fd !== undefined && fd !== file) closeSync(fd);
   }
+}
+
+/** Takes a path or an open descriptor. An error's message gives the cause, and not the path. */
+export function readTextFile(file: string | number): TextFile {
+  return withFile(file, MAX_LENGTH, (bytes, worldReadable) => ({
+    text: decode(bytes),
+    worldReadable,
+  }));
+}
+
+/** For certificates and keys, which may be text or not. */
+export function readBinaryFile(path: string): { bytes: Buffer; worldReadable: boolean } {
+  return withFile(path, MAX_BINARY_LENGTH, (bytes, worldReadable) => ({
+    bytes: copySecret(bytes),
+    worldReadable,
+  }));
 }

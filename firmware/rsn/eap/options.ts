@@ -140,7 +140,9 @@ export function checkEnterprise(
   if (inner !== undefined && !INNER_METHODS.includes(inner)) {
     refuse('inner', `inner must be one of: ${INNER_METHODS.join(', ')}`);
   }
-  if (inner === 'pap' && eap === 'peap') refuse('inner', 'inner "pap" needs eap "ttls"');
+  if (eap === 'peap' && (inner ?? 'mschapv2') !== 'mschapv2') {
+    refuse('inner', `inner "${inner!}" needs eap "ttls"`);
+  }
   if (identity === undefined) {
     refuse('identity', 'an Enterprise network needs an identity, such as "user@example.edu"');
   }

@@ -44,7 +44,8 @@ function pathToAnchor(
 }
 
 const isVersion1Root = (certificate: X509Certificate): boolean =>
-  certificate.checkIssued(certificate) && parseCertificate(certificate.raw)?.extensions.length === 0;
+  certificate.checkIssued(certificate) &&
+  parseCertificate(certificate.raw)?.extensions.length === 0;
 
 function isFor(certificate: X509Certificate, domain: string): boolean {
   // To OpenSSL, a leading dot means any name below.
@@ -63,11 +64,13 @@ function checkDates(
   if (Number.isNaN(start + end)) {
     throw eapFailure('bad-certificate', "the server's certificate has dates that cannot be read");
   }
+  const floor = clockAtLeast?.getTime() ?? 0;
   // A CA signs no start that lies ahead, so that too is a time that has come.
-  if (end < Math.max(now, start, clockAtLeast?.getTime() ?? 0)) {
+  if (end < Math.max(now, start, floor)) {
+    const also = floor > now ? `, and clock_at_least ${moment(floor)}` : '';
     throw eapFailure(
       'certificate-expired',
-      `the server's certificate, or its CA's, expired at ${moment(end)} (this machine's clock says ${moment(now)})`,
+      `the server's certificate, or its CA's, expired at ${moment(end)} (this machine's clock says ${moment(now)}${also})`,
     );
   }
   if (fault !== NOT_YET_VALID) return;
