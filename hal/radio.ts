@@ -1,5 +1,6 @@
 /** The contract between the runtime and a raw 802.11 radio. */
 import type { EventEmitter } from 'node:events';
+import type { Clock } from '../base/clock.ts';
 import type { CryptoDriver, RxFrame, TxFrame } from '../crypto/driver/hooks.ts';
 import type { MacAddress } from '../wire/mac.ts';
 import type { Rate } from '../wire/rates.ts';
@@ -92,6 +93,8 @@ export interface RadioEvents {
 export interface Radio extends CryptoDriver, EventEmitter<RadioEvents> {
   /** Valid once `open` has resolved, as is `cryptoCapabilities`. */
   readonly info: RadioInfo;
+  /** The clock that the radio runs on. An interface that is given none uses it. */
+  readonly clock?: Clock | undefined;
   /** How many more frames `transmit` takes now. Zero while the radio is down or closed. */
   readonly transmitRoom: number;
   /** Leaves the radio with empty key slots, and deaf until `configure`. */

@@ -32,9 +32,9 @@ export interface LinkRadioOptions {
 
 /** A radio module at the far end of a transport, spoken to as docs/link-protocol.md describes. */
 export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
+  readonly clock: Clock;
   readonly #transport: Transport;
   readonly #options: LinkRadioOptions;
-  readonly #clock: Clock;
   readonly #counters = new LinkCounters();
   readonly #reserved = new Set<number>();
   /** The slots that hold a key in this session. */
@@ -50,7 +50,7 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     super();
     this.#transport = transport;
     this.#options = options;
-    this.#clock = options.clock ?? systemClock;
+    this.clock = options.clock ?? systemClock;
   }
 
   get info(): RadioInfo {
@@ -207,7 +207,7 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
   #supervise(): Supervisor {
     return new Supervisor({
       transport: this.#transport,
-      clock: this.#clock,
+      clock: this.clock,
       random: this.#options.random ?? systemRandom,
       counters: this.#counters,
       openControl: this.#options.openControl,
@@ -239,7 +239,7 @@ export class LinkRadio extends EventEmitter<RadioEvents> implements Radio {
     if (this.#supervisor !== supervisor) return;
     const again = (): void => this.#scheduleKeepAlive(supervisor);
     // A keep-alive that goes unanswered ends the session, and the supervisor reports that.
-    this.#keepAlive = this.#clock.after(KEEP_ALIVE_MS, () => {
+    this.#keepAlive = this.clock.after(KEEP_ALIVE_MS, () => {
       this.refreshCounters().then(again, again);
     });
   }

@@ -1,12 +1,12 @@
 /** The module firmware's C core under ASan and UBSan, with the test as its radio and its clock. */
 import { spawn, spawnSync } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached, contentsOf, execute } from './build-cache.ts';
+import { CORE, CORE_SOURCES, ESP32_CAPACITIES } from './c-sources.ts';
 import { missingCommands, ROOT } from './needs.ts';
 
-const CORE = join(ROOT, 'boards/module/core');
 const FLAGS = [
   ...['-std=c11', '-D_GNU_SOURCE', `-I${CORE}`, '-O1', '-g', '-Wall', '-Wextra', '-Werror'],
   // Older sanitizer runtimes crash at random under a new kernel's address randomisation.
@@ -21,9 +21,7 @@ export function missingCModule() {
   return missingCommands('gcc') ?? (hasMbedTls() ? undefined : 'libmbedtls-dev not installed');
 }
 
-export const CORE_SOURCES = readdirSync(CORE)
-  .filter((name) => name.endsWith('.c'))
-  .map((name) => join(CORE, name));
+export { CORE_SOURCES };
 
 /** The path of a program made of `sources`, built once for each state of them and of the core. */
 export async function buildSanitized(compiler, sources, flags = []) {
@@ -88,6 +86,7 @@ function connect(child) {
 
 /**
  * `link` is 'pty' (open `path`), 'stream' or 'spi'. The module's clock moves only with `advance`.
+ * With `esp32` it has that port's sizes, and its way with the driver.
  * Each call settles once the module has acted on it.
  */
 export async function startCModule({
@@ -95,21 +94,28 @@ export async function startCModule({
   address = '02:00:00:00:0c:01',
   slots = 4,
   window = 16,
-  maxFrameLength = 2304,
+  esp32 = false,
+  maxFrameLength = esp32 ? 1600 : 2304,
   qos = true,
 }) {
-  const program = await buildSanitized('gcc', [
-    join(ROOT, 'test/boards/module/port.c'),
-    ...CORE_SOURCES,
-  ]);
-  const settings = [link, address.replaceAll(':', ''), slots, window, maxFrameLength, qos ? 7 : 6];
+  const program = await buildSanitized(
+    'gcc',
+    [join(ROOT, 'test/boards/module/port.c'), ...CORE_SOURCES],
+    ['-Wl,--wrap=mbedtls_aes_crypt_ecb', ...(esp32 ? ESP32_CAPACITIES : [])],
+  );
+  const limits = [slots, window, maxFrameLength, qos ? 7 : 6];
+  const settings = [link, address.replaceAll(':', ''), ...limits, esp32 ? 'driver' : 'tickets'];
   const { events, call, stop } = connect(spawn(program, settings.map(String)));
 
   const airListeners = [];
   events.on('A', (record) => {
-    const [channel, ticket, frame] = [record[0], record.subarray(1, 5), record.subarray(5)];
-    const verdicts = airListeners.map((listener) => listener(frame, channel));
-    const report = (verdict) => call('S', [verdict === false && !(frame[4] & 1) ? 1 : 0], ticket);
+    const [channel, rate, tries] = record;
+    const [ticket, frame] = [record.subarray(3, 7), record.subarray(7)];
+    const verdicts = airListeners.map((listener) => listener(frame, channel, { rate, tries }));
+    const report = (verdict) =>
+      esp32
+        ? call('N', [verdict === false ? 0 : 1], frame)
+        : call('S', [verdict === false && !(frame[4] & 1) ? 1 : 0], ticket);
     const later = verdicts.find((verdict) => verdict instanceof Promise);
     if (later) later.then(report);
     else report(!verdicts.includes(false));
@@ -148,10 +154,18 @@ export async function startCModule({
       /** A listener withholds the ACK by returning false, and delays it by returning a promise. */
       onFrame: (listener) => void airListeners.push(listener),
       inject: (bytes, { channel = 0, signal = -40 } = {}) => call('H', [channel, signal], bytes),
+      /** Up to 255 copies, heard before the core gets a turn. */
+      flood: (bytes, count) => call('F', [count, 0, -40], bytes),
       setBusy: (busy) => call('B', [busy ? 1 : 0]),
     },
     advance: (ms) => call('T', uint32(ms)),
-    restart: () => call('R'),
+    /** `reason` is its number on the link, and `radio` is what starting the radio does. */
+    restart: ({ reason = 0, radio = 'starts' } = {}) =>
+      call('R', [reason, ['starts', 'fails', 'resets'].indexOf(radio)]),
+    /** While it is stalled, a stream takes no byte from the module. */
+    setStalled: (stalled) => call('W', [stalled ? 1 : 0]),
+    /** It rises with each frame that meets a cipher. */
+    aesCalls: async () => (await call('K')).readUInt32LE(),
     /** The core's state and its link buffers. */
     memory: () => call('M'),
     /** Heap allocations since before the core started. `provoke` adds one. */

@@ -1,10 +1,10 @@
 #include "cipher.h"
 
-#include <mbedtls/platform_util.h>
-
 #include "frame.h"
 
-enum { MAX_AAD_LENGTH = 30, PN_LENGTH = 6, CBC_CHUNK = 32 * WK_BLOCK };
+enum { MAX_AAD_LENGTH = 30, PN_LENGTH = 6, CCM_START = 3 * WK_BLOCK };
+/* Each call to an accelerator has a cost of its own, so a full-sized packet takes just one. */
+enum { CBC_CHUNK = 100 * WK_BLOCK };
 
 const wk_suite wk_suites[WK_SUITES] = {
     {.number = 4, .key_length = 16, .mic_length = 8, .gcm = false},
@@ -37,15 +37,13 @@ static uint8_t build_aad(const uint8_t *frame, binding *bound)
     wk_put16(aad + 20, frame[WK_SEQUENCE_CONTROL] & 0x0f);
     size_t length = 22;
 
-    const uint8_t *rest = frame + WK_BASIC_HEADER_LENGTH;
     if (wk_has_four_addresses(frame)) {
-        memcpy(aad + length, rest, WK_ADDRESS_LENGTH);
+        memcpy(aad + length, frame + WK_BASIC_HEADER_LENGTH, WK_ADDRESS_LENGTH);
         length += WK_ADDRESS_LENGTH;
-        rest += WK_ADDRESS_LENGTH;
     }
     uint8_t priority = 0;
     if (wk_is_qos_data(frame)) {
-        priority = rest[0] & 0x0f;
+        priority = wk_tid(frame);
         aad[1] &= (uint8_t)~WK_FLAG_ORDER;
         wk_put16(aad + length, priority);
         length += 2;
@@ -72,33 +70,29 @@ static binding bind_headers(const wk_suite *suite, const uint8_t *frame, size_t 
     return bound;
 }
 
-/* Continues a CBC-MAC over `bytes`, padded with zeros. Long runs suit an accelerator. */
-static bool cbc_mac(wk_cipher *cipher, uint8_t mac[WK_BLOCK], const uint8_t *bytes, size_t length)
-{
-    uint8_t chunk[CBC_CHUNK];
-    for (size_t at = 0; at < length; at += sizeof chunk) {
-        size_t take = wk_min(sizeof chunk, length - at);
-        size_t padded = (take + WK_BLOCK - 1) / WK_BLOCK * WK_BLOCK;
-        memcpy(chunk, bytes + at, take);
-        memset(chunk + take, 0, padded - take);
-        if (mbedtls_aes_crypt_cbc(&cipher->aes, MBEDTLS_AES_ENCRYPT, padded, mac, chunk, chunk))
-            return false;
-    }
-    return true;
-}
-
-/* RFC 3610, 2.2. */
+/* RFC 3610, 2.2. The first block, the AAD's length and any AAD of 802.11 make three blocks. */
 static bool ccm_digest(wk_cipher *cipher, const binding *bound, const uint8_t *plaintext,
                        size_t length, uint8_t digest[WK_BLOCK])
 {
-    uint8_t start[WK_BLOCK + 2 + MAX_AAD_LENGTH];
-    memcpy(start, bound->counter, WK_BLOCK);
-    start[0] |= (uint8_t)(0x40 | (cipher->suite->mic_length - 2) / 2 << 3);
-    put_big_endian16(start + WK_BLOCK - 2, length);
-    put_big_endian16(start + WK_BLOCK, bound->aad_length);
-    memcpy(start + WK_BLOCK + 2, bound->aad, bound->aad_length);
-    return cbc_mac(cipher, digest, start, WK_BLOCK + 2 + bound->aad_length) &&
-           cbc_mac(cipher, digest, plaintext, length);
+    _Alignas(4) uint8_t chunk[CBC_CHUNK];
+    memcpy(chunk, bound->counter, WK_BLOCK);
+    chunk[0] |= (uint8_t)(0x40 | (cipher->suite->mic_length - 2) / 2 << 3);
+    put_big_endian16(chunk + WK_BLOCK - 2, length);
+    put_big_endian16(chunk + WK_BLOCK, bound->aad_length);
+    memcpy(chunk + WK_BLOCK + 2, bound->aad, MAX_AAD_LENGTH);
+
+    memset(digest, 0, WK_BLOCK);
+    for (size_t filled = CCM_START; filled > 0 || length > 0; filled = 0) {
+        size_t take = wk_min(sizeof chunk - filled, length), padding = -take % WK_BLOCK;
+        wk_copy(chunk + filled, plaintext, take);
+        memset(chunk + filled + take, 0, padding);
+        filled += take + padding;
+        if (mbedtls_aes_crypt_cbc(&cipher->aes, MBEDTLS_AES_ENCRYPT, filled, digest, chunk, chunk))
+            return false;
+        plaintext += take;
+        length -= take;
+    }
+    return true;
 }
 
 /* NIST SP 800-38D, 7.1. */
@@ -109,9 +103,12 @@ static void gcm_digest(const wk_cipher *cipher, const binding *bound, const uint
     put_big_endian16(bit_lengths + 6, bound->aad_length * 8);
     put_big_endian16(bit_lengths + 12, length * 8 >> 16);
     put_big_endian16(bit_lengths + 14, length * 8);
-    wk_ghash_update(&cipher->ghash, digest, bound->aad, bound->aad_length);
-    wk_ghash_update(&cipher->ghash, digest, ciphertext, length);
-    wk_ghash_update(&cipher->ghash, digest, bit_lengths, sizeof bit_lengths);
+    wk_ghash hash;
+    wk_ghash_start(&hash, &cipher->ghash);
+    wk_ghash_update(&hash, bound->aad, bound->aad_length);
+    wk_ghash_update(&hash, ciphertext, length);
+    wk_ghash_update(&hash, bit_lengths, sizeof bit_lengths);
+    wk_ghash_finish(&hash, digest);
 }
 
 /* Copies the headers, turns the `length` bytes of the body over, and computes the MIC. */
@@ -132,7 +129,6 @@ static bool transform(wk_cipher *cipher, bool sealing, const uint8_t *frame, siz
         mbedtls_aes_crypt_ctr(aes, length, &offset, counter, stream, frame + body, out + body))
         return false;
 
-    memset(mic, 0, WK_BLOCK);
     if (cipher->suite->gcm)
         gcm_digest(cipher, &bound, ciphertext, length, mic);
     else if (!ccm_digest(cipher, &bound, plaintext, length, mic))
@@ -142,7 +138,7 @@ static bool transform(wk_cipher *cipher, bool sealing, const uint8_t *frame, siz
     for (size_t i = 0; i < WK_BLOCK; i++)
         mic[i] ^= mask[i];
     /* With the MIC, GCM's mask would give the hash key away. */
-    mbedtls_platform_zeroize(mask, sizeof mask);
+    wk_wipe(mask, sizeof mask);
     return true;
 }
 
@@ -157,15 +153,29 @@ bool wk_cipher_set_key(wk_cipher *cipher, const wk_suite *suite, const uint8_t *
     uint8_t subkey[WK_BLOCK] = {0};
     bool ok = mbedtls_aes_crypt_ecb(&cipher->aes, MBEDTLS_AES_ENCRYPT, subkey, subkey) == 0;
     wk_ghash_set_key(&cipher->ghash, subkey);
-    mbedtls_platform_zeroize(subkey, sizeof subkey);
+    wk_wipe(subkey, sizeof subkey);
     return ok;
+}
+
+/* One block under the longest key overwrites every key register. */
+void wk_cipher_wipe_hardware(void)
+{
+    static const uint8_t blank_key[32];
+    uint8_t block[WK_BLOCK] = {0};
+    mbedtls_aes_context aes;
+    mbedtls_aes_init(&aes);
+    if (mbedtls_aes_setkey_enc(&aes, blank_key, 8 * sizeof blank_key) == 0)
+        mbedtls_aes_crypt_ecb(&aes, MBEDTLS_AES_ENCRYPT, block, block);
+    mbedtls_aes_free(&aes);
 }
 
 void wk_cipher_wipe(wk_cipher *cipher)
 {
-    if (cipher->suite)
+    if (cipher->suite) {
         mbedtls_aes_free(&cipher->aes);
-    mbedtls_platform_zeroize(cipher, sizeof *cipher);
+        wk_cipher_wipe_hardware();
+    }
+    wk_wipe(cipher, sizeof *cipher);
 }
 
 size_t wk_body_offset(const uint8_t *frame, size_t length)
@@ -200,6 +210,6 @@ size_t wk_open(wk_cipher *cipher, const uint8_t *frame, size_t length, uint8_t *
     volatile uint8_t difference = 0;
     for (size_t i = 0; i < mic_length; i++)
         difference = difference | (mic[i] ^ frame[end + i]);
-    mbedtls_platform_zeroize(mic, sizeof mic);
+    wk_wipe(mic, sizeof mic);
     return difference == 0 ? end : 0;
 }

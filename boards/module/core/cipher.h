@@ -29,6 +29,8 @@ typedef struct {
 
 bool wk_cipher_set_key(wk_cipher *cipher, const wk_suite *suite, const uint8_t *key);
 void wk_cipher_wipe(wk_cipher *cipher);
+/* An accelerator keeps the last key that it used. wk_cipher_wipe includes this. */
+void wk_cipher_wipe_hardware(void);
 
 /* Where the body starts; 0 unless the frame is Protected and holds both headers. */
 size_t wk_body_offset(const uint8_t *frame, size_t length);

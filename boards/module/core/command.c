@@ -3,6 +3,8 @@
 
 enum { COUNTERS = 1, CONFIGURE, KEY_SET, KEY_DELETE, ENCRYPT, DECRYPT, CLOSE };
 enum { CONFIGURE_LENGTH = 10, CONFIGURE_HAS_BSSID = 1 };
+/* Within the 500 ms that the protocol allows for an answer. */
+enum { MAX_REPLY_WAIT_MS = 400 };
 
 /* Makes room for data at the end of the reply. */
 static uint8_t *extend_reply(wk_module *module, size_t length)
@@ -41,14 +43,15 @@ static wk_result configure(wk_module *module, const uint8_t *arguments, size_t l
     const char country[] = {(char)arguments[1], (char)arguments[2], '\0'};
     if (wk_get16(arguments + 1) != 0 && !(is_capital(arguments[1]) && is_capital(arguments[2])))
         return WK_INVALID;
+    if (config->features & WK_FEATURE_RADIO_FAILED)
+        return WK_FAILED;
     if (!memchr(config->channels, channel, config->channel_count))
         return WK_UNSUPPORTED;
     wk_result result = config->radio.tune(channel, country);
     if (result != WK_OK)
         return result;
     module->session.configured = true;
-    module->session.has_bssid = arguments[3] & CONFIGURE_HAS_BSSID;
-    memcpy(module->session.bssid, arguments + 4, WK_ADDRESS_LENGTH);
+    wk_listen(module, arguments[3] & CONFIGURE_HAS_BSSID ? arguments + 4 : NULL);
     return WK_OK;
 }
 
@@ -125,6 +128,27 @@ void wk_on_command(wk_module *module, const wk_packet *packet)
         memset(session->reply, 0, sizeof session->reply);
         session->reply_length = 1;
         session->reply[0] = (uint8_t)run(module, packet);
+        session->command_time = module->config.radio.now();
+        session->reply_awaits_radio =
+            packet->length > 0 && (packet->body[0] == KEY_SET || packet->body[0] == KEY_DELETE);
     }
-    wk_emit(module, WK_REPLY, packet->sequence, session->reply, session->reply_length);
+    session->reply_due = true;
+    wk_run_reply(module);
+}
+
+/*
+ * A radio cannot give back the frames that it took. So that none starts under a key after the host
+ * was told that the key is gone, that reply waits for them. The slot itself was wiped at once.
+ */
+bool wk_run_reply(wk_module *module)
+{
+    wk_session *session = &module->session;
+    if (!session->reply_due)
+        return false;
+    if (session->reply_awaits_radio && wk_radio_holds_stale_frame(module) &&
+        module->config.radio.now() - session->command_time < MAX_REPLY_WAIT_MS)
+        return true;
+    session->reply_due =
+        !wk_emit(module, WK_REPLY, session->last_command, session->reply, session->reply_length, 0);
+    return session->reply_due;
 }

@@ -46,6 +46,13 @@ static inline bool wk_has_four_addresses(const uint8_t *frame)
     return wk_is_data(frame) && (frame[1] & WK_FLAG_BOTH_DS) == WK_FLAG_BOTH_DS;
 }
 
+/* Of a QoS data frame. */
+static inline uint8_t wk_tid(const uint8_t *frame)
+{
+    size_t fourth_address = wk_has_four_addresses(frame) ? WK_ADDRESS_LENGTH : 0;
+    return frame[WK_BASIC_HEADER_LENGTH + fourth_address] & 0x0f;
+}
+
 static inline bool wk_is_group_addressed(const uint8_t *frame)
 {
     return frame[WK_ADDRESS_1] & 1;
@@ -59,10 +66,7 @@ static inline bool wk_same_address(const uint8_t *a, const uint8_t *b)
 /* 0 unless this is a data or management frame with a whole header. */
 size_t wk_header_length(const uint8_t *frame, size_t length);
 
-/*
- * Whether a module at `address` could want this frame. It keeps no state, so a port may call it
- * from any thread to drop other stations' traffic early.
- */
+/* Whether a module at `address` could want this frame. */
 bool wk_frame_concerns(const uint8_t *address, const uint8_t *frame, size_t length);
 
 #endif

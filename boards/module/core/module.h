@@ -3,18 +3,35 @@
  * radio on the other. It never allocates, blocks or does I/O.
  *
  * A port owns one wk_module, makes one call at a time, and none from inside a wk_radio hook. It
- * feeds in what happens (wk_input, wk_heard, wk_sent), calls wk_run, and drains the output.
+ * loops: it feeds in what happened (wk_input, wk_sent), calls wk_run once, and drains the output.
+ * wk_heard alone may come from one other thread, at any time after wk_start.
  */
 #ifndef WAVEKEY_MODULE_H
 #define WAVEKEY_MODULE_H
 
 #include "cipher.h"
 #include "frame.h"
+#include "inbox.h"
 #include "packet.h"
 
 #define WK_FIRMWARE_VERSION "0.1.0"
 
-enum { WK_FEATURE_QOS = 1, WK_FEATURE_STATION = 2, WK_FEATURE_ACCESS_POINT = 4 };
+enum {
+    WK_FEATURE_QOS = 1,
+    WK_FEATURE_STATION = 2,
+    WK_FEATURE_ACCESS_POINT = 4,
+    WK_FEATURE_RADIO_FAILED = 8, /* of the hooks, only `now` is called */
+};
+
+typedef enum {
+    WK_RESET_UNKNOWN,
+    WK_RESET_POWER_ON,
+    WK_RESET_EXTERNAL,
+    WK_RESET_SOFTWARE,
+    WK_RESET_CRASH,
+    WK_RESET_WATCHDOG,
+    WK_RESET_BROWNOUT,
+} wk_reset_reason;
 
 enum { WK_RATE_HT = 0x80 };
 
@@ -35,7 +52,7 @@ enum {
     WK_COUNTERS
 };
 
-/* A frame is lost if it has no verdict this long after it was first offered to the radio. */
+/* A frame is lost if the radio has reported on neither it nor one ahead of it for this long. */
 enum { WK_RADIO_TIMEOUT_MS = 500 };
 
 /* What a port supplies. */
@@ -70,7 +87,9 @@ typedef struct {
      */
     bool (*select_rate)(uint8_t rate, uint8_t tries);
     const char *firmware; /* up to 255 bytes */
-    uint8_t *output;      /* WK_MIN_OUTPUT bytes or more */
+    wk_reset_reason reset_reason;
+    const char *fault; /* what failed, in up to 255 bytes; or NULL */
+    uint8_t *output;   /* WK_MIN_OUTPUT bytes or more */
     size_t output_size;
     size_t output_downstream; /* what the port's driver can hold after wk_output_consume */
 } wk_config;
@@ -96,10 +115,10 @@ typedef struct {
 typedef struct {
     enum { WK_QUEUED, WK_OFFERED, WK_IN_RADIO, WK_DONE } state;
     wk_tx_result result;
-    uint32_t since; /* when it was first offered to the radio */
+    uint32_t since; /* when it was first offered to the radio, or last moved up in it */
     uint32_t ticket;
     wk_request request;
-    uint8_t frame[WK_MAX_FRAME];
+    _Alignas(4) uint8_t frame[WK_MAX_FRAME];
 } wk_entry;
 
 /* All that the end of a session wipes. */
@@ -107,13 +126,13 @@ typedef struct {
     uint32_t id; /* 0 without one */
     uint32_t last_heard;
     uint32_t last_command;
+    uint32_t command_time;
+    bool reply_due, reply_awaits_radio;
     uint16_t reply_length;
     uint8_t reply[WK_MAX_REPLY];
     uint32_t last_received;
 
     bool configured;
-    bool has_bssid;
-    uint8_t bssid[WK_ADDRESS_LENGTH];
     wk_slot slots[WK_MAX_SLOTS];
 
     /* Frame numbers: reported <= finished <= dequeued <= accepted <= finished + window. */
@@ -129,9 +148,12 @@ typedef struct {
     uint32_t next_session;
     uint32_t last_ticket;
     wk_session session;
+    /* For wk_heard's thread: the BSSID's six bytes, then flags. */
+    _Atomic uint32_t filter[2];
+    wk_inbox inbox;
     wk_decoder input;
     wk_encoder output;
-    uint8_t scratch[WK_MAX_HEARD];
+    _Alignas(4) uint8_t scratch[WK_MAX_HEARD];
 } wk_module;
 
 /* Returns false if `config` is out of range. The module must not move afterwards. */
@@ -143,14 +165,20 @@ void wk_stop(wk_module *module);
 /* Takes link bytes from the host, then wipes them: they may hold a key. */
 void wk_input(wk_module *module, uint8_t *bytes, size_t length);
 
-/* Takes a frame that had a good FCS, without that FCS. `signal` is in dBm, 0 if unknown. */
-void wk_heard(wk_module *module, const uint8_t *frame, size_t length, uint8_t channel,
+/*
+ * Offers a frame that had a good FCS, without that FCS. `signal` is in dBm, 0 if unknown. It only
+ * filters and copies. Returns whether the frame was kept for wk_run.
+ */
+bool wk_heard(wk_module *module, const uint8_t *frame, size_t length, uint8_t channel,
               int8_t signal);
 
 /* Takes the radio's verdict on a frame. Tickets that are no longer awaited are ignored. */
 void wk_sent(wk_module *module, uint32_t ticket, wk_tx_result result);
 
-/* Does what is due. Call it again after any event, or else within the milliseconds returned. */
+/*
+ * Does a bounded share of what is due. Serve the link, then call it again: after any event, or else
+ * within the milliseconds returned, which are 0 while more is due.
+ */
 uint32_t wk_run(wk_module *module);
 
 /* How many link bytes wait for the host. */

@@ -19,6 +19,8 @@ typedef struct {
     uint8_t code; /* of the current block; 0 between packets */
     uint8_t left; /* bytes that the block still lacks */
     bool overflowed;
+    /* Puts the frame of a TRANSMIT on a word boundary, where it is quick to copy. */
+    _Alignas(4) uint8_t padding[3];
     uint8_t bytes[WK_MAX_PACKET];
 } wk_decoder;
 
@@ -39,6 +41,9 @@ typedef struct {
     size_t first;
     size_t used;
 } wk_encoder;
+
+/* Whether `reserve` bytes would stay free after a packet with a body of `length`. */
+bool wk_encoder_fits(const wk_encoder *encoder, size_t length, size_t reserve);
 
 /*
  * Appends a packet whose body is `packet->body` and then `tail`. Returns false, and appends

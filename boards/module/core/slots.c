@@ -1,6 +1,4 @@
 /* Key slots: filling them, and choosing one for a frame. */
-#include <mbedtls/platform_util.h>
-
 #include "internal.h"
 
 /* KEY_SET's arguments. */
@@ -22,7 +20,7 @@ enum { KEY_ID_BYTE = 3, KEY_ID_SHIFT = 6, EXTENDED_IV = 0x20 };
 void wk_slot_wipe(wk_slot *slot)
 {
     wk_cipher_wipe(&slot->cipher);
-    mbedtls_platform_zeroize(slot, sizeof *slot);
+    wk_wipe(slot, sizeof *slot);
 }
 
 static const wk_suite *find_suite(uint8_t number)

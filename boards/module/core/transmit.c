@@ -1,6 +1,4 @@
 /* The transmit queue: credit, the rules on what may be sent, and status. */
-#include <mbedtls/platform_util.h>
-
 #include "internal.h"
 
 static wk_entry *entry_of(wk_module *module, uint32_t number)
@@ -123,14 +121,14 @@ static void advance(wk_module *module)
     collect_results(module, now);
 }
 
-static void send_status(wk_module *module, uint32_t wanted)
+static void send_status(wk_module *module, uint32_t wanted, size_t reserve)
 {
     wk_session *session = &module->session;
     uint8_t count = (uint8_t)wk_min(wanted, module->config.window);
     uint8_t body[1 + WK_MAX_WINDOW] = {count};
     for (uint8_t back = 0; back < count; back++)
         body[count - back] = session->results[(session->finished - back) % WK_MAX_WINDOW];
-    if (wk_emit(module, WK_STATUS, session->finished, body, 1u + count))
+    if (wk_emit(module, WK_STATUS, session->finished, body, 1u + count, reserve))
         session->reported = session->finished;
 }
 
@@ -148,7 +146,7 @@ void wk_on_transmit(wk_module *module, const wk_packet *packet)
     if (may_send(module, &request, frame)) {
         entry->state = WK_QUEUED;
         entry->request = request;
-        memcpy(entry->frame, frame, request.length);
+        wk_copy(entry->frame, frame, request.length);
     } else {
         settle(entry, WK_TX_REFUSED);
     }
@@ -159,7 +157,15 @@ void wk_on_poll(wk_module *module, uint32_t last_frame)
 {
     accept_through(module, last_frame);
     advance(module);
-    send_status(module, module->session.finished);
+    send_status(module, module->session.finished, 0);
+}
+
+/* A frame is not charged for the time that the radio spent on those ahead of it. */
+static void restart_clocks(wk_module *module, uint32_t after)
+{
+    uint32_t now = module->config.radio.now();
+    while (after < module->session.accepted)
+        entry_of(module, ++after)->since = now;
 }
 
 void wk_sent(wk_module *module, uint32_t ticket, wk_tx_result result)
@@ -169,6 +175,7 @@ void wk_sent(wk_module *module, uint32_t ticket, wk_tx_result result)
         wk_entry *entry = entry_of(module, before + 1);
         if (entry->state == WK_IN_RADIO && entry->ticket == ticket) {
             settle(entry, result);
+            restart_clocks(module, before + 1);
             if (result == WK_TX_SENT || result == WK_TX_NO_ACK)
                 module->counters[WK_COUNT_SENT]++;
             return;
@@ -181,8 +188,22 @@ bool wk_run_queue(wk_module *module)
     const wk_session *session = &module->session;
     advance(module);
     if (session->reported < session->finished)
-        send_status(module, session->finished - session->reported);
+        send_status(module, session->finished - session->reported, WK_REPLY_RESERVE);
     return session->reported < session->accepted;
+}
+
+bool wk_radio_holds_stale_frame(wk_module *module)
+{
+    const wk_session *session = &module->session;
+    size_t ahead = 0;
+    for (uint32_t before = session->finished; before < session->dequeued; before++) {
+        const wk_entry *entry = entry_of(module, before + 1);
+        const wk_request *request = &entry->request;
+        if (entry->state == WK_IN_RADIO && ahead++ > 0 && (request->flags & WK_REQUEST_OFFLOAD) &&
+            session->slots[request->slot].generation != request->generation)
+            return true;
+    }
+    return false;
 }
 
 void wk_drop_queue(wk_module *module)
@@ -191,5 +212,5 @@ void wk_drop_queue(wk_module *module)
     while (session->finished < session->accepted)
         session->results[++session->finished % WK_MAX_WINDOW] = WK_TX_LOST;
     session->reported = session->dequeued = session->finished;
-    mbedtls_platform_zeroize(session->queue, sizeof session->queue);
+    wk_wipe(session->queue, sizeof session->queue);
 }

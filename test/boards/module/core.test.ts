@@ -1,67 +1,19 @@
 /** What the contract suite cannot see of the C core: its ciphers, memory, clock and buffers. */
 import fc from 'fast-check';
-import { systemClock } from '../../../base/clock.ts';
-import {
-  decodeCounters,
-  encodeKey,
-  encodeSettings,
-  Opcode,
-  Result,
-} from '../../../hal/link/commands.ts';
-import { decodeReceive, decodeStatus, encodeTransmit } from '../../../hal/link/frames.ts';
+import { decodeCounters, encodeSettings, Opcode } from '../../../hal/link/commands.ts';
+import { decodeReceive, encodeTransmit } from '../../../hal/link/frames.ts';
 import { encodePacket, Message, PacketDecoder } from '../../../hal/link/framing.ts';
 import { Magic, readTransfer } from '../../../hal/transport/spi-transfer.ts';
 import { Flag, headerLength, isGroupAddressed, transmitter } from '../../../wire/header.ts';
-import { RawHost } from '../../hal/contract/protocol-checks.ts';
 import { dataFrame, pattern, PEER, testKey } from '../../hal/contract/support.ts';
 import { missingCModule, startCModule } from '../../support/c-module.ts';
 import { loadVectors } from '../../support/conformance.ts';
 import { hex } from '../../support/hex.ts';
 import { missingConformance, testUnless } from '../../support/needs.ts';
+import { OFFLOAD, start } from './session.ts';
 
 const test = testUnless(missingCModule());
 const CIPHERS = ['ccmp', 'ccmp-256', 'gcmp', 'gcmp-256'];
-const OFFLOAD = { slot: 0, generation: 7 };
-
-/** A tuned module in a session, with a host that has no timers of its own to disturb it. */
-async function start(t) {
-  const module = await startCModule({ link: 'stream' });
-  const transport = {
-    name: 'the C core',
-    open: async (listener) => module.stream.onData(listener.data),
-    write: (bytes) => void module.stream.write(bytes),
-    close: async () => {},
-  };
-  const host = new RawHost({ transport, clock: systemClock, channel: 6 });
-  await host.connection.open();
-  t.teardown(() => host.connection.close().then(module.stop));
-  await host.openSession();
-  await host.configure();
-
-  const aired = [];
-  module.air.onFrame((frame) => void aired.push(frame));
-  const heard = (type) => host.heard.filter((packet) => packet.type === type);
-  return {
-    module,
-    host,
-    aired,
-    heard,
-    results: () => heard(Message.status).flatMap(({ body }) => decodeStatus(body)),
-    async install({ key, material }, { slot, generation } = OFFLOAD) {
-      const parts = encodeKey(slot, { ...key, generation }, material);
-      t.is((await host.command(Opcode.keySet, ...parts)).result, Result.ok);
-    },
-    async loopback(opcode, bytes) {
-      const { data } = await host.command(opcode, ...encodeTransmit({ bytes, offload: OFFLOAD }));
-      return decodeReceive(data);
-    },
-    async transmit(number, bytes, offload) {
-      const parts = encodeTransmit({ bytes, offload });
-      await module.stream.write(host.packet(Message.transmit, number, ...parts));
-      await module.advance(0);
-    },
-  };
-}
 
 const peerOf = (frame) => (isGroupAddressed(frame) ? undefined : transmitter(frame));
 
@@ -115,6 +67,54 @@ test('the ciphers agree with OpenSSL on any header, and notice any changed bit o
   await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
+test('long frames agree with OpenSSL, at each length around a chunk or a group of blocks', async (t) => {
+  const { module, install, transmit, aired, heard } = await start(t);
+  const lengths = [80, 81, 96, 97, 223, 224, 225, 1508, 1551, 1552, 1553, 2200];
+  for (const cipher of CIPHERS) {
+    const key = testKey(cipher);
+    await install(key);
+    for (const length of lengths) {
+      const out = dataFrame(module.address, PEER, pattern(length));
+      await transmit(aired.length + 1, key.prepare(out, length), OFFLOAD);
+      t.deepEqual(aired.at(-1), key.seal(out, length));
+    }
+    for (const length of [...lengths, 3152, 3153, 7935]) {
+      const plain = dataFrame(PEER, module.address, pattern(length));
+      await module.air.inject(key.seal(plain, length));
+      key.assertOpened(decodeReceive(heard(Message.receive).at(-1).body), plain, length);
+    }
+  }
+});
+
+test('frames with any runs of zeros and of other bytes cross the link, in pieces of any size', async (t) => {
+  const { module, host, aired, heard } = await start(t);
+  const run = fc.tuple(
+    fc.constantFrom(0, 1, 255),
+    fc.oneof(fc.nat(6), fc.integer({ min: 250, max: 258 })),
+  );
+  const sample = fc.tuple(
+    fc.array(run, { maxLength: 8, size: 'max' }),
+    fc.integer({ min: 40, max: 700 }),
+  );
+  const property = fc.asyncProperty(sample, async ([runs, piece]) => {
+    const body = Buffer.concat(runs.map(([byte, length]) => Buffer.alloc(length, byte)));
+    const [out, back] = [
+      dataFrame(module.address, PEER, body),
+      dataFrame(PEER, module.address, body),
+    ];
+    const wire = host.packet(Message.transmit, aired.length + 1, ...encodeTransmit({ bytes: out }));
+    for (let at = 0; at < wire.length; at += piece)
+      void module.stream.write(wire.subarray(at, at + piece));
+    await module.air.inject(back);
+    t.deepEqual(
+      [aired.at(-1), decodeReceive(heard(Message.receive).at(-1).body).bytes],
+      [out, back],
+    );
+  });
+  // Enough to go round the output ring and the inbox several times.
+  await fc.assert(property, { seed: 1, numRuns: 400 });
+});
+
 test('it never allocates', async (t) => {
   const { module, host, install, transmit, aired, heard } = await start(t);
   for (const [i, cipher] of CIPHERS.entries()) {
@@ -149,7 +149,7 @@ for (const [ending, end] of Object.entries(ENDINGS)) {
       return memory.split(key.material.toString('latin1', 16)).length - 1;
     };
     await bench.install(key);
-    t.is(await copies(), 1, 'only the slot holds it');
+    t.is(await copies(), 2, 'only the slot and the accelerator hold it');
     await end(bench);
     t.is(await copies(), 0);
   });
@@ -252,13 +252,14 @@ test('a flood that the host does not read is dropped and counted, and replies ge
   await say(encodePacket(Message.open, session, 0, Uint8Array.of(1)));
   await say(command(1, Uint8Array.of(Opcode.configure), encodeSettings({ channel: 6 })));
 
-  // Long frames fill the buffer, and short ones the gaps that those leave.
-  const lengths = [...Array(60).fill(1500), ...Array(140).fill(0)];
+  // Long frames fill the buffers, and short ones the gaps that those leave.
+  const lengths = [...Array(100).fill(1500), ...Array(140).fill(0)];
   for (const length of lengths) {
     await module.air.inject(dataFrame(PEER, module.address, pattern(length)));
   }
   await say(command(2, Uint8Array.of(Opcode.counters)));
-  t.like(packets.at(-1), { type: Message.reply, sequence: 2 });
+  t.true(packets.some(({ type, sequence }) => type === Message.reply && sequence === 2));
+  await say(command(3, Uint8Array.of(Opcode.counters)));
   const { moduleReceived, moduleOverruns } = decodeCounters(packets.at(-1).body.subarray(1));
   t.is(packets.filter(({ type }) => type === Message.receive).length, moduleReceived);
   t.true(moduleOverruns > 0);

@@ -12,7 +12,7 @@
 #include "spi.h"
 
 enum { RAW, PACKET, COMMAND, TRANSMIT, HEAR, JOIN, SENT, WAIT, BUSY, DRAIN, SPI, RADIOTAP, STEPS };
-enum { SLOTS = 4, WINDOW = 4, MAX_PAYLOAD = 4096 };
+enum { SLOTS = 4, WINDOW = 4, MAX_PAYLOAD = 4160 };
 
 static const uint8_t own[WK_ADDRESS_LENGTH] = {2, 0, 0, 0, 0, 1};
 static wk_module module;
@@ -36,6 +36,12 @@ static wk_result tune(uint8_t channel, const char *country)
 static bool ready(void)
 {
     return !busy;
+}
+
+static bool select_rate(uint8_t rate, uint8_t tries)
+{
+    assert(rate == 0 || rate == 2 || rate == WK_RATE_HT);
+    return tries != 0xff;
 }
 
 static bool radiate(uint32_t ticket, const uint8_t *frame, size_t length)
@@ -105,6 +111,10 @@ static void transmit(uint8_t variant, const uint8_t *frame, size_t length)
     static uint8_t body[WK_REQUEST_FIELDS + MAX_PAYLOAD];
     memcpy(body, (uint8_t[6]){variant & 1, variant >> 1 & 3, 1}, 6);
     wk_put16(body + 6, length);
+    if (length >= 2 && (frame[length - 1] & 1)) {
+        body[0] |= WK_REQUEST_RATE;
+        wk_put16(body + 6, length - 2);
+    }
     memcpy(body + WK_REQUEST_FIELDS, frame, length);
     if (length >= WK_BASIC_HEADER_LENGTH && variant < 16)
         memcpy(body + WK_REQUEST_FIELDS + WK_ADDRESS_2, own, sizeof own);
@@ -185,7 +195,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static const uint8_t channels[] = {1, 6};
+    static const uint8_t channels[] = {1, 6}, rates[] = {2, WK_RATE_HT};
     static uint8_t output[WK_MIN_OUTPUT];
     wk_config config = {
         .radio = {now, tune, ready, radiate},
@@ -195,6 +205,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .max_frame_length = WK_MAX_FRAME,
         .channels = channels,
         .channel_count = sizeof channels,
+        .rates = rates,
+        .rate_count = sizeof rates,
+        .select_rate = select_rate,
         .firmware = "fuzz",
         .output = output,
         .output_size = sizeof output,
@@ -209,7 +222,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         uint8_t code = data[at], count = data[at + 1];
         at += 2;
         /* High counts stand for long payloads, padded, so that short inputs reach the limits. */
-        size_t length = count < 192 ? count : (count - 191u) * 64 - code % 64;
+        size_t length = count < 192 ? count : (count - 191u) * 65 - code % 64;
         size_t given = wk_min(wk_min(length, count < 192 ? length : 64), size - at);
         uint8_t *payload = calloc(length, 1);
         memcpy(payload, data + at, given);

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { dataFrame, PEER, testKey } from '../../hal/contract/support.ts';
 import { buildSanitized, CORE_SOURCES, missingCModule } from '../../support/c-module.ts';
+import { ESP32_CAPACITIES } from '../../support/c-sources.ts';
 import { missingCommands, ROOT, testUnless } from '../../support/needs.ts';
 
 const SOURCES = [
@@ -12,10 +13,6 @@ const SOURCES = [
   join(import.meta.dirname, 'fuzz.c'),
   join(ROOT, 'boards/module/linux/radiotap.c'),
 ];
-/** The ESP32's sizes, which no other test builds. */
-const CAPACITIES = ['FRAME=1500', 'HEARD=2400', 'WINDOW=16', 'SLOTS=16'].map(
-  (c) => `-DWK_MAX_${c}`,
-);
 
 function missingFuzzer() {
   const input = 'int LLVMFuzzerTestOneInput(void) { return 0; }';
@@ -39,7 +36,7 @@ function seedInput() {
 }
 
 test('libFuzzer finds no fault in the core', async (t) => {
-  const fuzzer = await buildSanitized('clang', SOURCES, ['-fsanitize=fuzzer', ...CAPACITIES]);
+  const fuzzer = await buildSanitized('clang', SOURCES, ['-fsanitize=fuzzer', ...ESP32_CAPACITIES]);
   const seconds = process.env.FUZZ_SECONDS;
   const effort = seconds ? [`-max_total_time=${seconds}`] : ['-seed=1', '-runs=8000'];
   const cwd = await mkdtemp(join(tmpdir(), 'wavekey-fuzz-'));

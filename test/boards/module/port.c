@@ -3,7 +3,9 @@
  * Standard input and output carry records: a type byte, a 32-bit length and a payload. Each record
  * from the test is answered by DONE, after all that it caused.
  *
- * Usage: port pty|stream|spi ADDRESS_HEX SLOTS WINDOW MAX_FRAME FEATURES
+ * Usage: port pty|stream|spi ADDRESS_HEX SLOTS WINDOW MAX_FRAME FEATURES tickets|driver
+ *
+ * With `driver`, frames go through core/driver_queue.h, as on an ESP32.
  */
 #include <err.h>
 #include <fcntl.h>
@@ -14,25 +16,34 @@
 #include <termios.h>
 #include <unistd.h>
 
+#include "boot.h"
+#include "driver_queue.h"
 #include "spi.h"
 
 enum { LINK = 'L', HEAR = 'H', SENT = 'S', BUSY = 'B', ADVANCE = 'T', TRANSFER = 'X' };
 enum { RESTART = 'R', MEMORY = 'M', ALLOCATIONS = 'C', PATH = 'P' };
+enum { STALL = 'W', AES_CALLS = 'K', FLOOD = 'F', REPORT = 'N' };
 enum { AIR = 'A', DATA_READY = 'Y', DONE = 'D' };
 enum { RECORD_HEADER = 5, MAX_RECORD = 1 << 16 };
 
 static const uint8_t channels[] = {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 36};
+static const uint8_t rates[] = {2, 12, 24, 108, WK_RATE_HT | 0, WK_RATE_HT | 7};
 static struct {
     wk_module module;
-    wk_spi spi;
+    wk_spi_link spi;
+    uint8_t accelerator_key[32];
     uint8_t input[MAX_RECORD];
     uint8_t output[1 << 16];
 } memory;
 static wk_module *const module = &memory.module;
-static wk_config config;
+static wk_config settings, config;
+static wk_spi *armed;
+static wk_driver_queue driver;
+static wk_boot_record boot_record;
 static int pty = -1;
-static bool over_spi, busy, data_ready;
-static uint8_t channel;
+static bool over_spi, has_driver, busy, stalled, data_ready;
+static uint8_t channel, next_rate, next_tries;
+static uint32_t aes_calls;
 /* Starts close to its wrap, so that tests cross it. */
 static uint32_t clock_ms = UINT32_MAX - 100;
 static volatile uint32_t allocations;
@@ -50,6 +61,17 @@ static void on_malloc(const volatile void *block, size_t size)
 static void on_free(const volatile void *block)
 {
     (void)block;
+}
+
+/* Like an accelerator's registers, memory keeps the last key used. Every frame comes this way. */
+__typeof__(mbedtls_aes_crypt_ecb) __real_mbedtls_aes_crypt_ecb;
+
+int __wrap_mbedtls_aes_crypt_ecb(mbedtls_aes_context *aes, int mode, const uint8_t *in, uint8_t *out)
+{
+    /* The first round keys are the key, and a shorter one leaves the last registers alone. */
+    memcpy(memory.accelerator_key, aes->buf, aes->nr == 10 ? 16 : 32);
+    aes_calls++;
+    return __real_mbedtls_aes_crypt_ecb(aes, mode, in, out);
 }
 
 static void write_all(const void *bytes, size_t length)
@@ -94,24 +116,53 @@ static wk_result tune(uint8_t wanted, const char *country)
 
 static bool ready(void)
 {
-    return !busy;
+    return !busy && wk_driver_has_room(&driver);
+}
+
+static bool select_rate(uint8_t rate, uint8_t tries)
+{
+    if (tries != next_tries && driver.count > 0)
+        return false;
+    next_rate = rate;
+    next_tries = tries;
+    return true;
 }
 
 static bool radiate(uint32_t ticket, const uint8_t *frame, size_t length)
 {
-    uint8_t fields[5] = {channel};
-    wk_put32(fields + 1, ticket);
+    uint8_t fields[7] = {channel, next_rate, next_tries};
+    wk_put32(fields + 3, ticket);
+    if (has_driver)
+        wk_driver_add(&driver, ticket, frame, now());
     begin_record(AIR, sizeof fields + length);
     write_all(fields, sizeof fields);
     write_all(frame, length);
     return true;
 }
 
-static void boot(void)
+static void start_transfer(wk_spi *transfer)
 {
+    armed = transfer;
+}
+
+/* `fate` is what esp_wifi_start does: 0 succeeds, 1 fails, 2 resets the chip. */
+static void boot(wk_reset_reason reason, uint8_t fate)
+{
+    static wk_boot state;
+    config = settings;
+    while (wk_boot_begin(&state, &boot_record, reason, &config)) {
+        wk_boot_enter(&state, "esp_wifi_start()");
+        if (fate == 1)
+            wk_boot_radio_failed(&state, 0x101);
+        if (fate != 2)
+            break;
+        config = settings;
+    }
     if (getrandom(&config.boot_id, sizeof config.boot_id, 0) < 0 || !wk_start(module, &config))
         errx(1, "the core refused its configuration");
-    wk_spi_arm(module, &memory.spi);
+    wk_boot_end(&state);
+    memset(&driver, 0, sizeof driver);
+    wk_spi_advance(module, &memory.spi, 0, start_transfer);
 }
 
 static void open_pty(void)
@@ -128,20 +179,32 @@ static void open_pty(void)
     tcsetattr(far_end, TCSANOW, &line);
 }
 
-static void run(void)
+/* Returns whether it made room in the output. */
+static bool write_link(void)
 {
     static uint8_t bytes[sizeof memory.output];
-    wk_run(module);
-    size_t length = wk_output_peek(module, bytes, sizeof bytes);
+    size_t length = stalled ? 0 : wk_output_peek(module, bytes, sizeof bytes);
     if (over_spi) {
         if (data_ready != (length > 0))
             record(DATA_READY, &(bool){data_ready = length > 0}, 1);
-    } else if (length > 0 && pty < 0) {
+        return false;
+    }
+    if (length > 0 && pty < 0) {
         record(LINK, bytes, length);
-        wk_output_consume(module, length);
     } else if (length > 0) {
         ssize_t written = write(pty, bytes, length);
-        wk_output_consume(module, written > 0 ? written : 0);
+        length = written > 0 ? written : 0;
+    }
+    wk_output_consume(module, length);
+    return length > 0;
+}
+
+static void run(void)
+{
+    for (bool more = true; more;) {
+        wk_driver_deliver(&driver, module, now());
+        more = wk_run(module) == 0;
+        more |= write_link();
     }
 }
 
@@ -158,13 +221,12 @@ static void hear(const uint8_t *payload, size_t length)
 static void transfer(uint8_t *mosi, size_t length)
 {
     static uint8_t miso[MAX_RECORD];
-    size_t armed = wk_min(length, WK_SPI_TRANSFER);
-    memcpy(miso, memory.spi.miso, armed);
-    memcpy(memory.spi.mosi, mosi, armed);
+    size_t fits = wk_min(length, WK_SPI_TRANSFER);
+    memcpy(miso, armed->miso, fits);
+    memcpy(armed->mosi, mosi, fits);
     memset(mosi, 0, length);
-    wk_spi_complete(module, &memory.spi, length);
+    wk_spi_advance(module, &memory.spi, length, start_transfer);
     run();
-    wk_spi_arm(module, &memory.spi);
     record(DONE, miso, length);
 }
 
@@ -184,6 +246,17 @@ static void obey(void)
     case HEAR:
         hear(payload, length);
         break;
+    case FLOOD: /* the core gets no turn */
+        for (int i = 0; i < payload[0]; i++)
+            hear(payload + 1, length - 1);
+        record(DONE, NULL, 0);
+        return;
+    case REPORT:
+        wk_driver_report(&driver, payload + 1, payload[0]);
+        break;
+    case STALL:
+        stalled = payload[0];
+        break;
     case SENT:
         wk_sent(module, wk_get32(payload + 1), payload[0]);
         break;
@@ -195,7 +268,7 @@ static void obey(void)
         break;
     case RESTART:
         wk_stop(module);
-        boot();
+        boot(payload[0], payload[1]);
         break;
     case TRANSFER:
         transfer(payload, length);
@@ -208,6 +281,9 @@ static void obey(void)
             free((void *volatile){malloc(1)});
         record(DONE, &(uint32_t){allocations}, sizeof allocations);
         return;
+    case AES_CALLS:
+        record(DONE, &aes_calls, sizeof aes_calls);
+        return;
     case PATH:
         record(DONE, pty < 0 ? "" : ptsname(pty), pty < 0 ? 0 : strlen(ptsname(pty)));
         return;
@@ -218,9 +294,9 @@ static void obey(void)
 
 int main(int argc, char **argv)
 {
-    if (argc != 7)
+    if (argc != 8)
         errx(2, "wrong number of arguments");
-    config = (wk_config){
+    settings = (wk_config){
         .radio = {now, tune, ready, radiate},
         .slots = atoi(argv[3]),
         .window = atoi(argv[4]),
@@ -228,20 +304,24 @@ int main(int argc, char **argv)
         .features = atoi(argv[6]),
         .channels = channels,
         .channel_count = sizeof channels,
+        .rates = rates,
+        .rate_count = sizeof rates,
+        .select_rate = select_rate,
         .firmware = "wavekey-test " WK_FIRMWARE_VERSION,
         .output = memory.output,
-        .output_size = sizeof memory.output,
+        .output_size = wk_min(sizeof memory.output, WK_MAX_INBOX),
     };
     for (int i = 0; i < WK_ADDRESS_LENGTH; i++)
-        sscanf(argv[2] + 2 * i, "%2hhx", &config.address[i]);
+        sscanf(argv[2] + 2 * i, "%2hhx", &settings.address[i]);
     over_spi = strcmp(argv[1], "spi") == 0;
+    has_driver = strcmp(argv[7], "driver") == 0;
     if (strcmp(argv[1], "pty") == 0)
         open_pty();
     __sanitizer_install_malloc_and_free_hooks(on_malloc, on_free);
-    boot();
+    boot(WK_RESET_UNKNOWN, 0);
 
+    run();
     for (;;) {
-        run();
         struct pollfd events[] = {
             {.fd = STDIN_FILENO, .events = POLLIN},
             {.fd = pty, .events = POLLIN | (wk_output_pending(module) > 0 ? POLLOUT : 0)},
@@ -250,6 +330,8 @@ int main(int argc, char **argv)
         ssize_t length = events[1].revents & POLLIN ? read(pty, memory.input, MAX_RECORD) : 0;
         if (length > 0)
             wk_input(module, memory.input, length);
+        if (events[1].revents)
+            run();
         if (events[0].revents)
             obey();
     }

@@ -9,6 +9,8 @@ enum { MODE = 3 };
 
 const size_t link_downstream = 0;
 
+static wk_spi_link transfers; /* static data is in internal RAM, which DMA can reach */
+
 static void on_armed(spi_slave_transaction_t *transaction)
 {
     (void)transaction;
@@ -19,36 +21,35 @@ static void on_clocked(spi_slave_transaction_t *transaction)
 {
     (void)transaction;
     gpio_set_level(CONFIG_WAVEKEY_SPI_HANDSHAKE, 0);
+    core_wake_from_interrupt();
 }
 
-static void transfer_forever(void *unused)
+static void start_transfer(wk_spi *buffers)
 {
-    (void)unused;
-    static wk_spi buffers; /* static data is in internal RAM, which DMA can reach */
-    size_t clocked = 0;
-    for (;;) {
-        wk_module *module = core_enter();
-        wk_spi_complete(module, &buffers, clocked);
-        wk_run(module); /* so that the status of these frames can join the next transfer */
-        wk_spi_arm(module, &buffers);
-        core_leave();
-
-        spi_slave_transaction_t transaction = {
-            .length = WK_SPI_TRANSFER * 8,
-            .tx_buffer = buffers.miso,
-            .rx_buffer = buffers.mosi,
-        };
-        ESP_ERROR_CHECK(spi_slave_transmit(SPI2_HOST, &transaction, portMAX_DELAY));
-        clocked = transaction.trans_len / 8;
-    }
+    static spi_slave_transaction_t transaction;
+    transaction = (spi_slave_transaction_t){
+        .length = WK_SPI_TRANSFER * 8,
+        .tx_buffer = buffers->miso,
+        .rx_buffer = buffers->mosi,
+    };
+    /* The host reads this line as the handshake rises, and the last transfer may have emptied us. */
+    gpio_set_level(CONFIG_WAVEKEY_SPI_DATA_READY, wk_spi_has_output(buffers));
+    REQUIRE(spi_slave_queue_trans(SPI2_HOST, &transaction, 0));
 }
 
-void link_announce(bool pending)
+void link_read(wk_module *module)
 {
-    gpio_set_level(CONFIG_WAVEKEY_SPI_DATA_READY, pending);
+    spi_slave_transaction_t *done;
+    if (spi_slave_get_trans_result(SPI2_HOST, &done, 0) == ESP_OK)
+        wk_spi_advance(module, &transfers, done->trans_len / 8, start_transfer);
 }
 
-void link_start(void)
+void link_write(wk_module *module)
+{
+    gpio_set_level(CONFIG_WAVEKEY_SPI_DATA_READY, wk_output_pending(module) > 0);
+}
+
+void link_start(wk_module *module)
 {
     const gpio_config_t lines = {
         .pin_bit_mask =
@@ -70,9 +71,9 @@ void link_start(void)
         .post_setup_cb = on_armed,
         .post_trans_cb = on_clocked,
     };
-    ESP_ERROR_CHECK(gpio_config(&lines));
-    ESP_ERROR_CHECK(spi_slave_initialize(SPI2_HOST, &bus, &slave, SPI_DMA_CH_AUTO));
+    REQUIRE(gpio_config(&lines));
+    REQUIRE(spi_slave_initialize(SPI2_HOST, &bus, &slave, SPI_DMA_CH_AUTO));
     /* While the host is off, a floating chip select would start transfers. */
-    ESP_ERROR_CHECK(gpio_set_pull_mode(CONFIG_WAVEKEY_SPI_CS, GPIO_PULLUP_ONLY));
-    start_task(transfer_forever, "link");
+    REQUIRE(gpio_set_pull_mode(CONFIG_WAVEKEY_SPI_CS, GPIO_PULLUP_ONLY));
+    wk_spi_advance(module, &transfers, 0, start_transfer);
 }

@@ -18,20 +18,19 @@ void serial_open(void)
         .flow_ctrl = UART_HW_FLOWCTRL_DISABLE,
         .source_clk = UART_SCLK_DEFAULT,
     };
-    ESP_ERROR_CHECK(
-        uart_driver_install(UART_NUM_0, SERIAL_RECEIVE_BUFFER, SERIAL_TRANSMIT_BUFFER, 0, NULL, 0));
-    ESP_ERROR_CHECK(uart_param_config(UART_NUM_0, &line));
-    ESP_ERROR_CHECK(uart_set_pin(UART_NUM_0, CONFIG_WAVEKEY_UART_TX, CONFIG_WAVEKEY_UART_RX,
-                                 UART_PIN_NO_CHANGE, UART_PIN_NO_CHANGE));
-    ESP_ERROR_CHECK(uart_set_rx_full_threshold(UART_NUM_0, RECEIVE_THRESHOLD));
+    REQUIRE(uart_driver_install(UART_NUM_0, SERIAL_RECEIVE_BUFFER, SERIAL_TRANSMIT_BUFFER, 0, NULL, 0));
+    REQUIRE(uart_param_config(UART_NUM_0, &line));
+    REQUIRE(uart_set_pin(UART_NUM_0, CONFIG_WAVEKEY_UART_TX, CONFIG_WAVEKEY_UART_RX,
+                         UART_PIN_NO_CHANGE, UART_PIN_NO_CHANGE));
+    REQUIRE(uart_set_rx_full_threshold(UART_NUM_0, RECEIVE_THRESHOLD));
 }
 
 /* uart_read_bytes waits for all that it is asked for, so only the first byte is waited for. */
-size_t serial_read(uint8_t bytes[SERIAL_CHUNK])
+size_t serial_read(uint8_t bytes[SERIAL_READ_CHUNK])
 {
     if (uart_read_bytes(UART_NUM_0, bytes, 1, portMAX_DELAY) < 1)
         return 0;
-    int rest = uart_read_bytes(UART_NUM_0, bytes + 1, SERIAL_CHUNK - 1, 0);
+    int rest = uart_read_bytes(UART_NUM_0, bytes + 1, SERIAL_READ_CHUNK - 1, 0);
     return rest > 0 ? 1 + (size_t)rest : 1;
 }
 

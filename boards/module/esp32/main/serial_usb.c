@@ -11,12 +11,12 @@ void serial_open(void)
         .tx_buffer_size = SERIAL_TRANSMIT_BUFFER,
         .rx_buffer_size = SERIAL_RECEIVE_BUFFER,
     };
-    ESP_ERROR_CHECK(usb_serial_jtag_driver_install(&buffers));
+    REQUIRE(usb_serial_jtag_driver_install(&buffers));
 }
 
-size_t serial_read(uint8_t bytes[SERIAL_CHUNK])
+size_t serial_read(uint8_t bytes[SERIAL_READ_CHUNK])
 {
-    int length = usb_serial_jtag_read_bytes(bytes, SERIAL_CHUNK, portMAX_DELAY);
+    int length = usb_serial_jtag_read_bytes(bytes, SERIAL_READ_CHUNK, portMAX_DELAY);
     return length > 0 ? (size_t)length : 0;
 }
 
