@@ -10,6 +10,7 @@ export const openRadio = (config: RadioConfig = {}): Promise<Radio> => openOnSys
 export type { RadioConfig };
 export { WavekeyError } from '../base/errors.ts';
 export type { MacAddress } from '../wire/mac.ts';
+export type { EnterpriseOptions } from './rsn/eap/options.ts';
 export { AccessPoint } from './wifi/access-point.ts';
 export type { WifiInterface } from './wifi/interface.ts';
 export type {
@@ -18,6 +19,7 @@ export type {
   NetworkOptions,
   Security,
   StationOptions,
+  TransitionDisableStore,
 } from './wifi/options.ts';
 export { Station } from './wifi/station.ts';
 export type {

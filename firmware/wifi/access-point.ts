@@ -5,6 +5,7 @@ import { Flag } from '../../wire/header.ts';
 import { isGroupAddress, MAC_LENGTH, type MacAddress, readMac } from '../../wire/mac.ts';
 import { formatSsid } from '../../wire/ssid.ts';
 import { advertise } from '../rsn/advertisement.ts';
+import { isManagementCipher } from '../rsn/ciphers.ts';
 import { checkNetwork, resolveNetwork } from '../rsn/profile.ts';
 import type { Network } from './access-point/network.ts';
 import { Service } from './access-point/service.ts';
@@ -35,7 +36,7 @@ export class AccessPoint extends WifiInterface {
     const { channel, antiCloggingThreshold, managementCipher } = options;
     checkNetwork(options.network, 'access-point');
     checkChannels([channel], options.radio.info);
-    if (managementCipher !== undefined && !MANAGEMENT_CIPHERS.includes(managementCipher)) {
+    if (managementCipher !== undefined && !isManagementCipher(managementCipher)) {
       throw new WavekeyError(
         'bad-argument',
         `managementCipher is one of: ${MANAGEMENT_CIPHERS.join(', ')}`,

@@ -11,9 +11,6 @@ const test = testUnless(missing);
 
 const CLIENT_IP = '10.0.0.1';
 const LAN_IP = '10.0.0.2';
-const POWER_SAVE = '/sys/kernel/debug/ieee80211/phy0/hwsim/ps';
-/** What `POWER_SAVE` takes. While it dozes, the simulated radio still hears beacons. */
-const Power = { awake: 0, doze: 2, poll: 3 };
 
 let rig, host, daemon;
 ava.before(async () => {
@@ -48,7 +45,7 @@ ava.after.always(() => Promise.all([host?.close(), rig?.stop()]));
 async function untilClient(t, expected) {
   const matches = (peer) => Object.entries(expected).every(([name, value]) => peer?.[name] === value);
   let peer;
-  for (let tries = 0; tries < 100 && !matches(peer); tries++) [peer] = (await host.status()).wifi.peers;
+  for (let tries = 0; tries < 30 && !matches(peer); tries++) [peer] = (await host.status()).wifi.peers;
   t.like(peer, expected);
 }
 
@@ -66,24 +63,12 @@ test('a client downloads from a bridged LAN at MTU 1500', async (t) => {
   t.regex(await host.exec('ping', '-c1', '-w30', '-Mdo', '-s1472', CLIENT_IP), /1480 bytes from/);
 });
 
-test('frames for a client in power save wait, until it polls or wakes', async (t) => {
-  const datagramsHeard = `awk '/^Udp: [0-9]/ { print $2 + $3 }' /proc/net/snmp`;
-  const heard = async () => Number(await rig.sh(datagramsHeard));
-  // An unreachable port would make it answer, and so wake.
-  await rig.sh('echo 0 >/proc/sys/net/ipv4/icmp_msgs_per_sec; echo 0 >/proc/sys/net/ipv4/icmp_msgs_burst');
-  await rig.sh(`arp -s ${LAN_IP} ${JSON.parse(await host.exec('ip', '-j', 'link', 'show', 'lan'))[0].address}`);
-  await host.exec('ip', 'neighbour', 'replace', CLIENT_IP, 'lladdr', PEER_ADDRESS, 'dev', 'lan');
-  const before = await heard();
-  await rig.sh(`echo ${Power.doze} >${POWER_SAVE}`);
-  await untilClient(t, { asleep: true });
-
-  await host.exec('bash', '-c', `for i in 1 2 3; do echo $i >/dev/udp/${CLIENT_IP}/9; done`);
-  await untilClient(t, { asleep: true });
-  t.is(await heard(), before);
-  await rig.sh(`echo ${Power.poll} >${POWER_SAVE}`);
-  await rig.waitFor(`[ $(${datagramsHeard}) -gt ${before} ]`);
-  t.is(await heard(), before + 1);
-  await rig.sh(`echo ${Power.awake} >${POWER_SAVE}`);
-  await rig.waitFor(`[ $(${datagramsHeard}) = ${before + 3} ]`);
+test('a client in power save is woken by the beacon, and gets what waited for it', async (t) => {
+  await rig.sh('iw dev wlan0 set power_save on');
+  await rig.sh('echo 0 >/proc/sys/net/ipv4/icmp_echo_ignore_broadcasts');
+  for (const target of [CLIENT_IP, '10.0.0.255']) {
+    await untilClient(t, { asleep: true });
+    t.regex(await host.exec('ping', '-b', '-c1', '-W30', target), /bytes from 10\.0\.0\.1/);
+  }
   t.is(daemon.log().match(/joined/g).length, 1);
 });

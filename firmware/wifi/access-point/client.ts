@@ -17,8 +17,7 @@ const HANDSHAKE_DEADLINE_MS = 15_000;
 /** What an association request was granted on. */
 export interface Admitted {
   readonly address: MacAddress;
-  readonly abilities?: Abilities;
-  readonly qos?: boolean;
+  readonly abilities: Abilities;
   readonly signalDbm?: number | undefined;
   /** Undefined on an open network. `pmk` is lent for the call. */
   readonly security:
@@ -46,7 +45,7 @@ export class Client {
   constructor(
     stack: Stack,
     aid: number,
-    { address, abilities, qos, signalDbm, security }: Admitted,
+    { address, abilities, signalDbm, security }: Admitted,
     groupKeys: GroupKeys | undefined,
     events: ClientEvents,
   ) {
@@ -58,7 +57,6 @@ export class Client {
       keyed: !!security,
       pmf,
       abilities,
-      qos,
     });
     peer.signalDbm = signalDbm;
     peer.lastHeardAt = clock.now();

@@ -31,11 +31,11 @@ export class Service {
 
   constructor(stack: Stack, network: Network) {
     const { vap, clock, random } = stack;
-    const { groupCipher, managementCipher } = network.advertisement;
+    const { groupCipher, managementCipher, beaconProtection } = network.advertisement;
     this.#stack = stack;
     this.network = network;
     this.#groupKeys =
-      groupCipher && new GroupKeys({ vap, clock, random, groupCipher, managementCipher });
+      groupCipher === undefined ? undefined : new GroupKeys({ vap, clock, random, groupCipher, managementCipher, beaconProtection });
     this.#countermeasures = new Countermeasures(stack);
     this.#announcer = new Announcer(stack, network, () => this.roster.hasLegacyStation);
     this.roster = new Roster(stack, network.channel, this.#groupKeys, {
@@ -52,7 +52,7 @@ export class Service {
 
   async start(): Promise<void> {
     const { roster, network } = this;
-    await this.admission.start();
+    this.admission.start();
     await this.#groupKeys?.start();
     await this.#stack.tune(network.channel, this.#stack.address);
     roster.everyone.authorized = true;

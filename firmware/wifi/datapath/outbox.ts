@@ -1,8 +1,6 @@
 import { Queue } from '../../../base/queue.ts';
 import { FlowQueue } from './flow-queue.ts';
-import type { Queued } from './outgoing.ts';
-
-export type { Outgoing } from './outgoing.ts';
+import type { Packet, Queued } from './outgoing.ts';
 
 /** The frames that wait for one peer. */
 export class Outbox {
@@ -11,6 +9,8 @@ export class Outbox {
   readonly missed = new Queue<Queued>();
   /** EAPOL and management frames, kept here only while the peer sleeps. */
   readonly control = new Queue<Queued>();
+  /** The last data that went to the radio. */
+  lastOut: Packet | undefined;
   /** Data waits, as it must for the moment of a rekey. */
   held = false;
   asleep = false;
@@ -23,6 +23,8 @@ export class Outbox {
   scheduled = false;
   /** The radio's time that it has used and not yet sat out. */
   debtMs = 0;
+  /** What its last frames took of it, each. */
+  costMs = 0;
 
   get length(): number {
     return this.data.length + this.missed.length + this.control.length;

@@ -12,6 +12,8 @@ export interface Outgoing {
   readonly protect: boolean;
   /** False for data whose port has closed. */
   readonly mayLeave: boolean;
+  /** It went out as its peer fell asleep, and goes once more under the same sequence number. */
+  readonly repeated: boolean;
   /** Called once, with the final outcome. */
   readonly done: (outcome: TxOutcome) => void;
 }
@@ -34,7 +36,6 @@ export class Queued implements Outgoing {
   readonly #vap: Vap;
   readonly #protect: boolean | undefined;
   readonly #done: (outcome: TxOutcome) => void;
-  /** It went out as its peer fell asleep, and has been queued once more. */
   repeated = false;
   /** Told of the outcome first, while the radio has the frame. */
   onReturn: (() => void) | undefined;

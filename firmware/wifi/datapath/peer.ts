@@ -15,8 +15,7 @@ export interface PeerOptions {
   readonly keyed: boolean;
   readonly pmf: boolean;
   /** What both sides can do. */
-  readonly abilities?: Abilities | undefined;
-  readonly qos?: boolean | undefined;
+  readonly abilities: Abilities;
 }
 
 /** The data path's state for one association. A new association starts with a new one. */
@@ -44,13 +43,7 @@ export class Peer {
     this.address = options.address;
     this.bssid = options.bssid;
     this.pmf = options.pmf;
-    this.abilities = options.abilities ?? {
-      rates: [],
-      basicRates: [],
-      qos: !!options.qos,
-      ht: false,
-      admissionControl: 0,
-    };
+    this.abilities = options.abilities;
     this.reassembly = new Reassembly(onAbandonedFragments);
     this.#handKeys = handKeys;
     this.#keyed = options.keyed;

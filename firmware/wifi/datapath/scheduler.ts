@@ -16,9 +16,10 @@ const MAX_FRAMES_PER_SLEEPER = 64;
 const MAX_DATA_FRAMES = 1024;
 /** Short, since a long queue on a slow link is only delay. */
 const CONGESTED_FROM = 32;
-/** The radio's time that each round of the line gives to a peer. */
-const TURN_MS = 2;
-const MAX_DEBT_MS = 250;
+/** The radio's time that each round of the line gives to a peer: no frame takes much less. */
+const TURN_MS = 0.25;
+/** A longer wait is the radio's own trouble. */
+const MAX_COST_MS = 100;
 
 /** How a frame that is not data waits. */
 export interface Handling {
@@ -94,9 +95,18 @@ export class Scheduler {
     return provoked ?? data ?? this.#nextOf(this.#provoked);
   }
 
-  /** A slow or silent station then waits while the others have as long. */
-  charge({ outbox }: Peer, usedMs: number): void {
-    outbox.debtMs = Math.min(MAX_DEBT_MS, outbox.debtMs + usedMs);
+  /**
+   * For a frame that goes to the radio. Call the result with the time that it took there: a slow or
+   * silent station then waits while the others have as long. Until then it is taken to cost as the last did.
+   */
+  charge({ outbox }: Peer): (usedMs: number) => void {
+    const prepaid = outbox.costMs;
+    outbox.debtMs += prepaid;
+    return (usedMs) => {
+      const cost = Math.min(MAX_COST_MS, usedMs);
+      outbox.debtMs += cost - prepaid;
+      outbox.costMs += (cost - outbox.costMs) / 2;
+    };
   }
 
   set(peer: Peer, state: PeerState): void {

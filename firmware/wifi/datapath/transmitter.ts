@@ -79,26 +79,22 @@ export class Transmitter {
     return accepted;
   }
 
+  /** Whether the radio takes it whole. */
   fitsOneFrame(peer: Peer, ethernet: Buffer): boolean {
     const { radio, vap } = this.#options;
     const header = dataFrame(vap.address, peer, {}, []);
-    const cipher = vap.transmitKey(header)?.cipher;
-    const framing =
-      cipher?.kind === 'data'
-        ? cipher.headerLength + cipher.trailerLength + (cipher.micLength ?? 0)
-        : 0;
     const length = msduParts(ethernet).reduce((sum, part) => sum + part.length, header.length);
-    return length + framing <= radio.info.maxFrameLength;
+    return length + this.#cipherOverhead(header) <= radio.info.maxFrameLength;
   }
 
   /** Passes the closed port, and goes out even during a key update: message 4 has to. */
-  sendEapol(peer: Peer, body: Buffer, protect: boolean): Promise<never> {
+  sendEapol(peer: Peer, body: Buffer, protect: boolean): Promise<TxOutcome> {
     const bytes = dataFrame(this.#options.vap.address, peer, {}, [
       RFC1042_PREFIX,
       EAPOL_TYPE,
       body,
     ]);
-    return this.#sendControl(bytes, protect, { peer, provoked: peer.authorized && !protect }) as Promise<never>;
+    return this.#sendControl(bytes, protect, { peer, provoked: peer.authorized && !protect });
   }
 
   /** A frame without a body, which says "I am here" or "I am going to sleep". */
@@ -229,10 +225,27 @@ export class Transmitter {
     });
   }
 
+  #cipherOverhead(frame: Buffer): number {
+    const cipher = this.#options.vap.transmitKey(frame)?.cipher;
+    if (cipher?.kind !== 'data') return 0;
+    return cipher.headerLength + cipher.trailerLength + (cipher.micLength ?? 0);
+  }
+
+  /** It may have arrived after all, and a peer spots a repeat only of the last MPDU that it took. */
+  #mayRepeat({ bytes, packet, peer, repeated }: Queued): boolean {
+    if (repeated) return false;
+    if (!packet) return true;
+    const { radio, fragmentThreshold } = this.#options;
+    const limit = Math.min(fragmentThreshold, radio.info.maxFrameLength);
+    return peer!.outbox.lastOut === packet && bytes.length + this.#cipherOverhead(bytes) <= limit;
+  }
+
   #watch(frame: Queued, peer: Peer): void {
+    peer.outbox.lastOut = frame.packet;
     const returned = this.#backlog.add(frame.bytes.length);
+    const settle = this.#scheduler.charge(peer);
     frame.onReturn = () => {
-      this.#scheduler.charge(peer, returned());
+      settle(returned());
       this.#pumpSoon();
     };
   }
@@ -250,7 +263,7 @@ export class Transmitter {
   /** False if the frame is not finished after all, but kept for a peer that has fallen asleep. */
   #finish(frame: Queued, outcome: TxOutcome, bufferable: boolean): boolean {
     const { peer } = frame;
-    if (outcome === 'no-ack' && bufferable && peer?.outbox.asleep && !frame.repeated) {
+    if (outcome === 'no-ack' && bufferable && peer?.outbox.asleep && this.#mayRepeat(frame)) {
       frame.repeated = true;
       this.#scheduler.putBack(frame, peer);
       return false;

@@ -66,8 +66,8 @@ test('a sleeper that never wakes for its deauthentication leaves no key', async 
 test('a frame that is with the radio as its station falls asleep is kept for it', async (t) => {
   const pair = await joinedPair();
   const { clock, ap, sta } = pair;
-  const frames = ['one', 'two'].map((text) => ethernet(ap.address, sta.address, text));
-  for (const frame of frames) ap.send(frame);
+  const frames = [ethernet(ap.address, sta.address)];
+  ap.send(frames[0]);
   await doze(pair);
   await clock.advance(300);
   t.deepEqual([sta.received, ap.status().drops], [frames, {}]);

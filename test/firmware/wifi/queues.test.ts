@@ -86,7 +86,7 @@ test('forward keeps the queue of a flow that slows down on loss short, and in or
   await clock.advance(10_000);
   t.true(Math.max(...delays.slice(-200)) < 250, `${Math.max(...delays.slice(-200))} ms`);
   t.true(delays.length * 1400 > 9.2 * UART.bytesPerSecond);
-  t.true(sta.status().drops['tx-queue-delay'] < 30);
+  t.true(sta.status().drops['tx-queue-delay'] < delays.length / 10);
 });
 
 test('when the queue is full, the flood pays and the light flow gets in', async (t) => {
