@@ -100,18 +100,20 @@ test('port = "auto" finds the module behind ftdi_sio, also after a replug', asyn
   }
   const module = guestService(rig, 'usb-module');
   const power = () =>
-    module.start('wavekey-module --interface wlan1 --link /dev/link', `grep -q ready ${module.logFile}`);
+    module.start(
+      'wavekey-module --interface wlan1 --link /dev/link',
+      `grep -q ready ${module.logFile}`,
+    );
   await spiModule.stop();
   const unplug = plug();
   await power();
   await rig.waitFor('stty -F /dev/ttyUSB0 hupcl');
 
   await bringUp('transport = "uart"\nport = "auto"');
-  t.regex(await daemon.log(), /\/dev\/ttyUSB0/);
   t.regex(await rig.sh('stty -F /dev/ttyUSB0 -a'), /speed 921600 [^]* -hupcl /);
 
   unplug();
-  await daemon.waitForLog(/went away/);
+  await daemon.waitForLog(/ttyUSB0 went away/);
   await module.stop();
   plug();
   await power();

@@ -105,6 +105,20 @@ test('the daemon runs without root, and nobody else can read the secrets', async
   );
 });
 
+test('systemctl reload takes a new network without a restart, and refuses a bad file', async (t) => {
+  const [before, id] = [pi.read(CONFIG), await daemonId()];
+  const joins = () => pi.sh('journalctl --no-pager -u wavekey | grep -c joined');
+  const joinsBefore = await joins();
+  pi.write(CONFIG, `${before}\n[[network]]\nssid = "other"\npassphrase = "12345678"\n`);
+  t.like(await pi.run('systemctl reload wavekey'), { status: 0 });
+  pi.write(CONFIG, `colour = 1\n${before}`);
+  t.not((await pi.run('systemctl reload wavekey')).status, 0);
+  t.regex(await pi.sh('journalctl --sync; journalctl --no-pager -u wavekey'), /colour/);
+  pi.write(CONFIG, before);
+  await ping();
+  t.deepEqual([await daemonId(), await joins()], [id, joinsBefore]);
+});
+
 test('a second run changes nothing', async (t) => {
   const before = [await installed('%T@ %i'), await daemonId()];
   t.regex(await flash(t, 0, ['--config', config]), /Nothing to change/);

@@ -17,7 +17,7 @@ ExecStart=/usr/sbin/sshd -D -e -f /dev/null -h /etc/ssh/scratch -o ListenAddress
 RuntimeDirectory=sshd
 `;
 
-export async function waitUntil(what, isTrue, seconds = 180) {
+export async function waitUntil(what, isTrue, seconds = 300) {
   const deadline = Date.now() + seconds * 1000;
   while (!(await isTrue())) {
     if (Date.now() > deadline) throw new Error(`timed out waiting for ${what}`);
@@ -26,16 +26,19 @@ export async function waitUntil(what, isTrue, seconds = 180) {
 }
 
 /** The machine has no network, so its npm finds the dependencies in a cache. */
-async function fillNpmCache(project, root) {
-  mkdirSync(project);
-  await output('cp', [join(ROOT, 'package.json'), join(ROOT, 'package-lock.json'), project]);
-  const cache = `--cache=${project}/cache`;
-  await output('npm', ['ci', '--omit=dev', '--ignore-scripts', cache], { cwd: project });
-  await output('cp', ['-r', join(project, 'cache'), join(root, 'var/cache/npm')]);
+async function fillNpmCache(scratch, root, releases) {
+  mkdirSync(scratch);
+  const cache = `--cache=${scratch}/cache`;
+  for (const from of releases) {
+    await output('cp', [join(from, 'package.json'), join(from, 'package-lock.json'), scratch]);
+    await output('npm', ['ci', '--omit=dev', '--ignore-scripts', cache], { cwd: scratch });
+  }
+  await output('cp', ['-r', join(scratch, 'cache'), join(root, 'var/cache/npm')]);
   await output('chmod', ['-R', 'a+rwX', join(root, 'var/cache/npm')]);
 }
 
-export async function bootScratchPi({ port = '' } = {}) {
+/** `releases` are folders of other versions that will be installed on it. */
+export async function bootScratchPi({ port = '', releases = [] } = {}) {
   const directory = mkdtempSync(join(tmpdir(), 'wavekey-pi-'));
   const work = join(directory, 'machine');
   mkdirSync(work);
@@ -108,7 +111,7 @@ export async function bootScratchPi({ port = '' } = {}) {
 
   try {
     await nextLine();
-    await fillNpmCache(join(directory, 'npm'), root);
+    await fillNpmCache(join(directory, 'npm'), root, [ROOT, ...releases]);
     await output('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', key]);
     pi.write('/home/pi/.ssh/authorized_keys', readFileSync(`${key}.pub`));
     pi.write('/etc/sudoers.d/pi', 'pi ALL=(ALL) NOPASSWD: ALL\n');

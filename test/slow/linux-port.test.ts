@@ -1,10 +1,10 @@
-/** The Linux port, as far as it runs without an adapter. test/hil/rig.test.ts has the rest. */
+/** The Linux port, as far as it runs without an adapter. test/hil/rig/smoke.ts has the rest. */
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cached, contentsOf, execute } from '../../support/build-cache.ts';
-import { buildSanitized, missingCModule } from '../../support/c-module.ts';
-import { missingCommands, ROOT, testUnless } from '../../support/needs.ts';
+import { cached, contentsOf, execute } from '../support/build-cache.ts';
+import { buildSanitized, missingCModule } from '../support/c-module.ts';
+import { missingCommands, ROOT, testUnless } from '../support/needs.ts';
 
 const test = testUnless(missingCModule(), missingCommands('make'));
 const [CORE, LINUX] = ['core', 'linux'].map((name) => join(ROOT, 'boards/module', name));

@@ -3,7 +3,13 @@ import { existsSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { ROOT, missingCommands, testUnless } from '../support/needs.ts';
-import { PASSPHRASE, copyProject, run, scratchDirectory, writeFile } from './provision-support.ts';
+import {
+  PASSPHRASE,
+  copyProject,
+  run,
+  scratchDirectory,
+  writeFile,
+} from '../boards/provision-support.ts';
 
 const scratch = scratchDirectory(test);
 const script = join(copyProject(join(scratch, 'the project')), 'flash.sh');

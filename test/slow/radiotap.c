@@ -1,7 +1,7 @@
 /* Prints what the Linux port makes of the captured packet on standard input. */
 #include <stdio.h>
 
-#include "../../../boards/module/linux/radiotap.h"
+#include "../../boards/module/linux/radiotap.h"
 
 int main(void)
 {
