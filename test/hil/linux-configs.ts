@@ -10,8 +10,9 @@ const KEY_MANAGEMENT = {
   'wpa2-sha256': 'WPA-PSK-SHA256',
   wpa3: 'SAE',
   'wpa2-wpa3': 'WPA-PSK SAE',
+  owe: 'OWE',
 };
-const PMF = { 'wpa2-sha256': 2, wpa3: 2, 'wpa2-wpa3': 1 };
+const PMF = { 'wpa2-sha256': 2, wpa3: 2, 'wpa2-wpa3': 1, owe: 2 };
 
 const lines = (settings) =>
   Object.entries(settings)
@@ -25,7 +26,7 @@ export function hostapdConfig(security, settings = {}) {
     wpa: security === 'wpa' ? 1 : 2,
     wpa_key_mgmt: KEY_MANAGEMENT[security],
     wpa_pairwise: security === 'wpa' ? 'TKIP' : 'CCMP',
-    wpa_passphrase: PASSPHRASE,
+    wpa_passphrase: security === 'owe' ? undefined : PASSPHRASE,
     ieee80211w: PMF[security],
   };
   return lines({ ssid: SSID, hw_mode: 'g', channel: CHANNEL, ...handshake, ...settings });
@@ -37,7 +38,7 @@ export function supplicantConfig(security, network = {}, globals = {}) {
     ssid: `"${SSID}"`,
     scan_freq: 2407 + 5 * CHANNEL,
     key_mgmt: KEY_MANAGEMENT[security] ?? 'NONE',
-    psk: KEY_MANAGEMENT[security] && `"${PASSPHRASE}"`,
+    psk: security === 'owe' ? undefined : KEY_MANAGEMENT[security] && `"${PASSPHRASE}"`,
     ieee80211w: PMF[security],
     ...network,
   });

@@ -26,6 +26,8 @@ import type { Association, JoinContext } from './link-security.ts';
 
 const RETRY_MS = 400;
 const MAX_SENDS = 5;
+/** For a shortcut, so that a roam still has time for the long way. */
+const MAX_SHORTCUT_SENDS = 2;
 const MAX_COMEBACKS = 3;
 /** For all of them together. */
 const MAX_COMEBACK_MS = 15_000;
@@ -180,9 +182,10 @@ export class Join {
   }
 
   #request(name: string, subtype: number, body: Buffer, protect = false): void {
+    const maxSends = this.#source?.givesWay?.(undefined) ? MAX_SHORTCUT_SENDS : MAX_SENDS;
     let sends = 0;
     const attempt = (): void => {
-      if (sends++ === MAX_SENDS) return this.#giveUp(name, undefined);
+      if (sends++ === maxSends) return this.#giveUp(name, undefined);
       this.#timer = this.#stack.clock.after(RETRY_MS, attempt);
       this.#send(subtype, body, protect);
     };

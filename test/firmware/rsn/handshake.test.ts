@@ -192,6 +192,27 @@ test('rule 2: a repeated group message is answered, and installs nothing', async
   t.is(sta.installs.length, installs);
 });
 
+test('rule 2: every handshake has an ANonce of its own', async (t) => {
+  const { bss, clock, link, ap } = await connect();
+  ap.handshake.rekey();
+  const other = associate(bss);
+  other.ap.handshake.start();
+  await clock.advance(100);
+  const nonces = [...link.transcript, ...other.transcript]
+    .filter(({ name }) => name === 'message-1')
+    .map(({ key }) => key.nonce.toString('hex'));
+  t.deepEqual([nonces.length, new Set(nonces).size], [3, 3]);
+});
+
+test('rule 2: a group message moves the replay counter, so its replay gets no answer', async (t) => {
+  const { bss, clock, link, sta } = await connect();
+  await clock.run(bss.groupKeys.rekey());
+  const said = link.transcript.length;
+  sta.handshake.receive(link.last('group-1').bytes, true);
+  await clock.advance(100);
+  t.is(link.transcript.length, said);
+});
+
 test('rule 2: a repeated message 2 or 4 installs nothing on the access point', async (t) => {
   const { clock, link, ap } = await connect();
   const installs = ap.installs.length;

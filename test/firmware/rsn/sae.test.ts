@@ -194,3 +194,26 @@ test('a flood with valid tokens is paced, and its queue is bounded', async (t) =
   run.accessPoint.close();
   t.is(run.clock.pendingTimers, 0);
 });
+
+test('a forged refusal of a group fails a hash-to-element exchange', async (t) => {
+  const { run } = unheardCommit();
+  run.lose = () => false;
+  run.client.receive(parseAuthentication(buildSaeFrame(1, Status.unsupportedGroup, Buffer.of(19, 0))));
+  await run.clock.advance(100);
+  t.deepEqual([run.station[0].cause, run.ap], ['refused', []]);
+});
+
+test('status 1 for a repeated confirm starts over, and only for a first one blames the passphrase', async (t) => {
+  const refusal = parseAuthentication(buildSaeFrame(2, Status.unspecified));
+  for (const waitMs of [100, 1100]) {
+    const run = setUp();
+    run.lose = (name) => name === 'ap confirm';
+    run.client.start();
+    await run.clock.advance(waitMs);
+    run.lose = () => false;
+    run.client.receive(refusal);
+    await run.clock.advance(100);
+    if (waitMs === 100) t.is(run.station[0].cause, 'wrong-passphrase');
+    else t.deepEqual(run.station, [run.ap[1]]);
+  }
+});
