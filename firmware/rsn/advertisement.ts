@@ -11,7 +11,7 @@ import {
   HASH_TO_ELEMENT_RSNX,
   type RsnElement,
 } from '../../wire/rsn.ts';
-import { type DataCipher, MANAGEMENT_CIPHERS, type PmfMode, type Security } from '../wifi/options.ts';
+import { MANAGEMENT_CIPHERS, type PmfMode, type Security } from '../wifi/options.ts';
 import {
   type Agreement,
   AKMS,
@@ -47,7 +47,7 @@ export interface Advertisement {
   readonly elements: Buffer[];
   /** To list among the rates. */
   readonly rateSelectors: number[];
-  readonly groupCipher: DataCipher | undefined;
+  readonly groupCipher: string | undefined;
   readonly managementCipher: string | undefined;
   readonly beaconProtection: boolean;
   readonly sae: boolean;
@@ -92,13 +92,16 @@ export function advertise(
   const managementCipher = pmf === 'off' ? undefined : wanted;
   const extendedKeyId = settings.extendedKeyId && cipher !== 'tkip';
   const own = {
-    rsn: buildRsn({
-      protocol: 'rsn',
-      groupCipher: cipher,
-      pairwiseCiphers: [cipher],
-      akms,
-      ...ownCapabilities(pmf, managementCipher, extendedKeyId),
-    }, VENDOR_SUITES),
+    rsn: buildRsn(
+      {
+        protocol: 'rsn',
+        groupCipher: cipher,
+        pairwiseCiphers: [cipher],
+        akms,
+        ...ownCapabilities(pmf, managementCipher, extendedKeyId),
+      },
+      VENDOR_SUITES,
+    ),
     rsnx: sae && saeMethod !== 'hunting-and-pecking' ? HASH_TO_ELEMENT_RSNX : undefined,
   };
   // In transition mode the selector would shut out WPA2 stations too.
@@ -113,7 +116,7 @@ export function advertise(
     privacy: true,
     elements,
     rateSelectors: hashesOnly ? [HASH_TO_ELEMENT_ONLY] : [],
-    groupCipher: cipher as DataCipher,
+    groupCipher: cipher,
     managementCipher,
     beaconProtection,
     sae,
@@ -121,9 +124,7 @@ export function advertise(
   };
 }
 
-export type Admission =
-  | { readonly ok: true; readonly agreement: Agreement | undefined }
-  | Refusal;
+export type Admission = { readonly ok: true; readonly agreement: Agreement | undefined } | Refusal;
 
 const only = <T>(list: readonly T[]): T | undefined => (list.length === 1 ? list[0] : undefined);
 

@@ -1,6 +1,5 @@
 /** Checks what a user says about a network, fills in the defaults, and derives the PSK. */
-import { WavekeyError } from '../../base/errors.ts';
-import { derivePsk, PSK_LENGTH } from '../../crypto/kdf/psk.ts';
+import { derivePsk } from '../../crypto/kdf/psk.ts';
 import { copySecret, wipe } from '../../base/secret.ts';
 import type { Role } from '../../hal/radio.ts';
 import { CURVE_GROUPS, type CurveGroup, isCurveGroup } from '../../wire/curves.ts';
@@ -19,24 +18,15 @@ import {
 import { isDataCipher, protectsManagement } from './ciphers.ts';
 import {
   checkEnterprise,
-  ENTERPRISE_OPTIONS,
   type EnterpriseProfile,
   resolveEnterprise,
   wipeEnterprise,
 } from './eap/options.ts';
 import { loadEapCredentials } from './load.ts';
+import { type Option, refuse } from './network-error.ts';
+import { checkSecrets, isWpa3, needsSae, usesEap, usesHandshake, usesSae } from './secrets.ts';
 
-type Option = keyof NetworkOptions;
-
-export class NetworkError extends WavekeyError {
-  /** The option to change. */
-  readonly option: Option;
-
-  constructor(option: Option, message: string) {
-    super('bad-network', message);
-    this.option = option;
-  }
-}
+export { NetworkError } from './network-error.ts';
 
 /** The settings in effect. None of them is secret. */
 export interface NetworkSettings {
@@ -68,20 +58,8 @@ export interface NetworkProfile extends NetworkSettings {
   readonly enterprise: EnterpriseProfile | undefined;
 }
 
-const PASSPHRASE_LENGTH = { min: 8, max: 63 } as const;
-const MAX_SAE_PASSWORD_LENGTH = 256;
-const WEP_KEY_LENGTHS = [5, 13];
 const WEP_KEY_INDEXES = [0, 1, 2, 3];
 const BOOLEAN = [true, false];
-
-const usesHandshake = (security: Security): boolean => security !== 'open' && security !== 'wep';
-const usesSae = (security: Security): boolean => security === 'wpa3' || security === 'wpa2-wpa3';
-const usesEap = (security: Security): boolean => security.endsWith('enterprise');
-const isWpa3 = (security: Security): boolean => security.startsWith('wpa3');
-
-function refuse(option: Option, message: string): never {
-  throw new NetworkError(option, message);
-}
 
 function oneOf<O extends Option>(
   options: NetworkOptions,
@@ -104,70 +82,7 @@ function checkSsid(ssid: unknown): Buffer {
   return bytes;
 }
 
-function checkPassphrase(passphrase: unknown, security: Security): void {
-  if (typeof passphrase !== 'string') refuse('passphrase', 'the passphrase must be text');
-  if (/\p{Cc}/u.test(passphrase)) {
-    refuse('passphrase', 'the passphrase holds a control character, such as a line break or a tab');
-  }
-  const length = Buffer.byteLength(passphrase);
-  if (security === 'wpa3') {
-    if (length > 0 && length <= MAX_SAE_PASSWORD_LENGTH) return;
-    refuse('passphrase', `a WPA3 passphrase has 1 to ${MAX_SAE_PASSWORD_LENGTH} bytes`);
-  }
-  const { min, max } = PASSPHRASE_LENGTH;
-  if (length >= min && length <= max) return;
-  let hint = '';
-  if (/^[0-9a-f]{64}$/i.test(passphrase)) hint = ': give 64 hex digits as psk instead';
-  else if (length !== passphrase.length) hint = ', counted in UTF-8 bytes';
-  else if (length > 0 && usesSae(security)) hint = ': only security "wpa3" takes other lengths';
-  refuse('passphrase', `a passphrase has ${min} to ${max} characters${hint}`);
-}
-
-function checkSecrets(options: NetworkOptions, security: Security, role: Role): void {
-  const { passphrase, psk, wepKey } = options;
-  const hasLength = (key: unknown, lengths: number[]): boolean =>
-    key instanceof Uint8Array && lengths.includes(key.length);
-
-  if (security === 'wep' && !hasLength(wepKey, WEP_KEY_LENGTHS)) {
-    refuse('wepKey', 'security "wep" needs a WEP key of 5 or 13 bytes');
-  }
-  if (security !== 'wep' && wepKey !== undefined) {
-    refuse('wepKey', 'a WEP key needs security "wep"');
-  }
-  for (const option of usesEap(security) ? [] : ENTERPRISE_OPTIONS) {
-    if (options[option] === undefined) continue;
-    const hint = option === 'password' ? ': a shared one is a passphrase' : '';
-    refuse(option, `${option} needs security "enterprise"${hint}`);
-  }
-  if (!usesHandshake(security) && options.cipher !== undefined) {
-    refuse('cipher', `security "${security}" takes no cipher`);
-  }
-  if (!usesHandshake(security) || usesEap(security) || security === 'owe') {
-    for (const option of ['passphrase', 'psk'] as const) {
-      if (options[option] !== undefined)
-        refuse(option, `security "${security}" takes no ${option}`);
-    }
-  } else if (psk !== undefined) {
-    if (passphrase !== undefined) refuse('psk', 'give a passphrase or a psk, not both');
-    if (!hasLength(psk, [PSK_LENGTH])) refuse('psk', 'a psk has 32 bytes (64 hex digits)');
-    if (!psk.some(Boolean)) refuse('psk', 'the psk is all zeros');
-    if (needsSae(security, role)) refuse('psk', 'WPA3 needs the passphrase itself, not a psk');
-  } else if (passphrase === undefined) {
-    refuse('passphrase', 'the network needs a passphrase, or security "open" if it has none');
-  } else {
-    checkPassphrase(passphrase, security);
-  }
-}
-
-/** A station in transition mode can do without SAE. An access point promises it. */
-const needsSae = (security: Security, role: Role): boolean =>
-  role === 'station' ? security === 'wpa3' : usesSae(security);
-
-function checkCipher(
-  options: NetworkOptions,
-  security: Security,
-  role: Role,
-): string | undefined {
+function checkCipher(options: NetworkOptions, security: Security, role: Role): string | undefined {
   const { cipher } = options;
   if (cipher !== undefined && !isDataCipher(cipher)) {
     refuse('cipher', `cipher must be one of: ${DATA_CIPHERS.join(', ')}`);
@@ -189,7 +104,11 @@ function checkCipher(
 
 function checkPmf(options: NetworkOptions, security: Security, role: Role): PmfMode {
   const pmf = oneOf(options, 'pmf', PMF_MODES);
-  if (!usesHandshake(security) || security === 'wpa' || !protectsManagement(options.cipher ?? 'ccmp')) {
+  if (
+    !usesHandshake(security) ||
+    security === 'wpa' ||
+    !protectsManagement(options.cipher ?? 'ccmp')
+  ) {
     if (pmf !== 'required') return 'off';
     refuse('pmf', 'protected management frames need WPA2 or WPA3, and a cipher other than TKIP');
   }
@@ -214,7 +133,10 @@ function checkGroups(options: NetworkOptions, option: 'saeGroups' | 'oweGroups')
 function checkDisableTransition(options: NetworkOptions, security: Security, role: Role): boolean {
   const wanted = oneOf(options, 'disableTransition', BOOLEAN) ?? false;
   if (!wanted || (role !== 'station' && (usesSae(security) || security === 'owe'))) return wanted;
-  return refuse('disableTransition', 'only an access point with WPA3 or OWE can set disableTransition');
+  return refuse(
+    'disableTransition',
+    'only an access point with WPA3 or OWE can set disableTransition',
+  );
 }
 
 function checkBssid(text: unknown, role: Role): MacAddress | undefined {

@@ -122,7 +122,7 @@ export interface AccessPointOptions extends InterfaceOptions {
   readonly network: NetworkOptions;
   readonly channel: number;
   /** Default `bip-cmac`. */
-  readonly managementCipher?: ManagementCipher | undefined;
+  readonly managementCipher?: ManagementCipher | VendorCipher | undefined;
   /** From 1 to 2007; default 128. */
   readonly maxStations?: number | undefined;
   /** Default one hour. Zero turns it off. */
