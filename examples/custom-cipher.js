@@ -1,6 +1,6 @@
-// A cipher of your own: ChaCha20-Poly1305, keyed by hand on an open network.
+// A cipher of your own: ChaCha20-Poly1305, negotiated by the WPA2 handshake.
 import assert from 'node:assert/strict';
-import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv } from 'node:crypto';
 import { AccessPoint, Station } from 'wavekey';
 import { frameAad, gcmpNonce, getCipher, registerCipher } from 'wavekey/crypto';
 import { Air, FakeClock, MockRadio } from 'wavekey/testing';
@@ -13,6 +13,7 @@ registerCipher({
   ...gcmp,
   name: 'chacha',
   keyLengths: [32],
+  suite: 0x02_00_00_01, // A locally administered OUI, and type 1.
   attach: (key) => ({
     encrypt(frame, headerLength, pn) {
       const body = frame.subarray(headerLength + 8, -16);
@@ -41,15 +42,11 @@ const clock = new FakeClock();
 const air = new Air({ clock });
 const radios = [new MockRadio({ air }), new MockRadio({ air })];
 await clock.run(Promise.all(radios.map((radio) => radio.open())));
-const network = /** @type {const} */ ({ ssid: 'lab', security: 'open' });
+const network = { ssid: 'lab', passphrase: 'correct horse', cipher: 'chacha' };
 const ap = new AccessPoint({ radio: radios[0], clock, network, channel: 1 });
 const station = new Station({ radio: radios[1], clock, networks: [network] });
 await clock.run(ap.start());
 await clock.run(station.connect());
-
-const key = randomBytes(32);
-await clock.run(ap.vap.installKey({ cipher: 'chacha', peer: station.address }, key));
-await clock.run(station.vap.installKey({ cipher: 'chacha', peer: ap.address }, key));
 
 air.tap((frame) => assert(!frame.includes('a secret')));
 ap.on('frame', (frame) =>

@@ -6,6 +6,8 @@ import { mutate } from './mutants/mutate.ts';
 import { ROOT } from './scratch.ts';
 
 const WORKER = 'test/soak/worker.ts';
+/** No import names these: the stack loads them on use. */
+const LOADED_ON_USE = ['sae', 'owe'].map((name) => `firmware/rsn/${name}/index.ts`);
 const compilerOptions = {
   target: ts.ScriptTarget.ES2023,
   module: ts.ModuleKind.ESNext,
@@ -27,7 +29,7 @@ function transpile(fileName, source) {
 /** Writes the worker and all that it imports, with `edits` applied. Returns the worker's path. */
 export function compileWorker(directory, edits = []) {
   const target = (file) => join(directory, file.replace(/\.ts$/, '.js'));
-  const files = new Set([WORKER]);
+  const files = new Set([WORKER, ...LOADED_ON_USE]);
   for (const file of files) {
     const output = transpile(file, mutate(file, readFileSync(join(ROOT, file), 'utf8'), edits));
     mkdirSync(dirname(target(file)), { recursive: true });

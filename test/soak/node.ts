@@ -10,8 +10,14 @@ const isAssociationRequest = (bytes) => (bytes[0] & 0xdc) === 0;
 /** Shows what a driver sees: when updates begin and end, and what becomes of each frame. */
 class WatchedRadio extends MockRadio {
   updating = false;
+  channel;
   /** Each slot and generation that it was ever given to decrypt with. */
   given = new Set();
+
+  async configure(settings) {
+    await super.configure(settings);
+    this.channel = settings.channel;
+  }
 
   keySet(slot, key, generation, material) {
     if (key.decrypt) this.given.add(`${slot} ${generation}`);
@@ -58,7 +64,6 @@ export class Node {
     this.#random = seededRandom(`${seed} ${address}`);
     this.settings = settings;
     this.isAccessPoint = isAccessPoint;
-    this.channel = settings.channel;
     this.mac = macOf(address);
     this.losses = new LossObserver(report, this.mac, isAccessPoint);
     const onViolation = ({ message }) => report.violate('hygiene', message);
@@ -77,6 +82,10 @@ export class Node {
     /** For keys set by hand, which compete for the radio's slots. */
     this.spareVap = this.wifi.vap.device.createVap('02:00:00:00:ff:00');
     this.#watch();
+  }
+
+  get channel() {
+    return this.radio.channel ?? this.settings.channel;
   }
 
   /** The access point that a station has joined, or an access point's own address. */

@@ -1,6 +1,7 @@
 /** The network and the hardware that a schedule runs on. */
 
-export const CHANNEL = 6;
+const CHANNEL = 6;
+const CHANNELS = [CHANNEL, 11];
 export const PSK = Buffer.alloc(32, 'soak');
 const AES_CIPHERS = ['ccmp', 'ccmp', 'gcmp', 'ccmp-256', 'gcmp-256'];
 
@@ -41,9 +42,18 @@ function chooseRadio(dice, cipher, gentle, keysNeeded) {
  */
 const MOODS = { gentle: 8, hostile: 14, unlucky: 4, harsh: 74 };
 /** One SAE exchange costs as much as several whole schedules. */
-const SECURITIES = { wpa2: 72, 'wpa2-sha256': 19, open: 8, wpa3: 0.8, 'wpa2-wpa3': 0.2 };
+const SECURITIES = { wpa2: 69, 'wpa2-sha256': 19, open: 8, owe: 3, wpa3: 0.8, 'wpa2-wpa3': 0.2 };
 /** An hour's beacons cost as much as several hundred. */
 const HOUR_LONG = 1 / 5000;
+
+function chooseSecret(dice, security, mood) {
+  if (security === 'owe')
+    return { oweGroups: [dice.weighted({ 19: 18, 20: 1, 21: 1 })].map(Number) };
+  if (!security.includes('wpa3')) {
+    return { psk: PSK, pmf: mood === 'hostile' ? 'optional' : dice.pick(['off', 'optional']) };
+  }
+  return { passphrase: 'simulated', saeMethod: dice.pick(['both', 'both', 'hunting-and-pecking']) };
+}
 
 function chooseNetwork(dice, security, cipher, mood) {
   if (security === 'open') return { ssid: 'soak', security };
@@ -52,9 +62,9 @@ function chooseNetwork(dice, security, cipher, mood) {
     security,
     cipher,
     extendedKeyId: dice.chance(0.5),
-    ...(security.includes('wpa3')
-      ? { passphrase: 'simulated', saeMethod: dice.pick(['both', 'both', 'hunting-and-pecking']) }
-      : { psk: PSK, pmf: mood === 'hostile' ? 'optional' : dice.pick(['off', 'optional']) }),
+    beaconProtection: dice.chance(0.6),
+    pmksaCaching: dice.chance(0.8),
+    ...chooseSecret(dice, security, mood),
   };
 }
 
@@ -69,19 +79,21 @@ export function chooseScenario(dice) {
   const hourLong = dice.chance(HOUR_LONG);
   const stations = security.includes('wpa3') ? 1 : dice.pick([1, 1, 1, 1, 1, 2, 2, 3]);
   const radio = (keysNeeded) => chooseRadio(dice, cipher, !harsh, keysNeeded);
-  const channels = roaming ? [CHANNEL, dice.pick([CHANNEL, 11])] : [CHANNEL];
+  const served = roaming ? [CHANNEL, dice.pick(CHANNELS)] : [CHANNEL];
   return {
     mood,
     cipher,
     network: chooseNetwork(dice, security, cipher, mood),
     hourLong,
+    /** Those that stations scan. With two, an access point may switch. */
+    channels: roaming || (harsh && dice.chance(0.2)) ? CHANNELS : [CHANNEL],
     rekeyMs: hourLong ? { groupRekeyMs: 600_000, pairwiseRekeyMs: dice.pick([0, 840_000]) } : {},
     // Collisions lose group frames, whatever else happens.
     air:
       harsh && dice.chance(0.15)
         ? { timed: true, signalDbm: dice.pick([-40, -72, -80]), fadingDb: 3 }
         : {},
-    accessPoints: channels.map((channel) => ({ ...radio(1 + 2 * stations), channel })),
+    accessPoints: served.map((channel) => ({ ...radio(1 + 2 * stations), channel })),
     stations: Array.from({ length: stations }, () => radio(4)),
   };
 }

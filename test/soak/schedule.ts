@@ -1,5 +1,4 @@
 /** One schedule: join, storm, recover, shut down, and settle the books. */
-import { loadSae } from '../../firmware/rsn/sae/load.ts';
 import { Dice } from './dice.ts';
 import { EVERYONE, isGroup } from './observer/frame.ts';
 import { Report } from './report.ts';
@@ -13,9 +12,6 @@ const JOIN_MS = 2000;
 /** An SA Query that nobody answers ends the link after about a second. */
 const AFTERMATH_MS = 1200;
 const HOUR_MS = 3_600_000;
-
-// Loading a module takes real time, which would not pass in step with the fake clock.
-await loadSae();
 
 const hostsFor = ({ nodes }, { from, to }) =>
   nodes.filter(({ mac, network }) =>

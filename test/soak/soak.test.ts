@@ -12,7 +12,7 @@ import { runSchedule } from './schedule.ts';
 const SEEDS = Array.from({ length: 2000 }, (_, i) => i + 1);
 const firstWith = (trait) =>
   SEEDS.find((seed) => traitsOf(chooseScenario(new Dice(seed))).includes(trait));
-const RARE_TRAITS = ['wpa3', 'two access points', 'unlucky'];
+const RARE_TRAITS = ['wpa3', 'owe', 'two access points', 'unlucky'];
 const WPA3_SEED = firstWith('wpa3');
 const QUICK_SET = new Set([...SEEDS.slice(0, 80), ...RARE_TRAITS.map(firstWith)]);
 

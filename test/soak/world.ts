@@ -7,11 +7,14 @@ import { HandKeys } from './hand-keys.ts';
 import { Node } from './node.ts';
 import { AirObserver } from './observer/air.ts';
 import { SUITES } from './observer/ciphers.ts';
-import { isGroup, parseFrame } from './observer/frame.ts';
+import { elementsOf, isGroup, parseFrame } from './observer/frame.ts';
 import { Keyring } from './observer/keyring.ts';
 import { TapObserver } from './observer/taps.ts';
 
 const isBeacon = ({ bytes }) => bytes[0] === 0x80;
+/** A request whose RSN element counts a PMKID, behind one suite of each kind. */
+const isCachedJoin = ({ bytes, body }) =>
+  bytes[0] === 0 && elementsOf(body, 4).some(({ id, data }) => id === 48 && data[20] > 0);
 
 function describe({ from, to, isData, subtype, fragment, key, pn, handshake, packet }) {
   const what = handshake?.name ?? (packet ? `packet ${packet.number}` : `subtype ${subtype}`);
@@ -65,7 +68,7 @@ export class World {
     for (const node of accessPoints) {
       node.build(AccessPoint, { clock, network, channel: node.channel, ...rekeyMs });
     }
-    const channels = [...new Set(accessPoints.map(({ channel }) => channel))];
+    const { channels } = this.scenario;
     for (const node of stations) node.build(Station, { clock, networks: [network], channels });
     for (const { wifi, mac } of nodes) wifi.on('frame', (bytes) => this.taps.see(mac, bytes));
     if (this.handKeys) await clock.run(this.handKeys.renew());
@@ -109,6 +112,7 @@ export class World {
     this.#lastFrames.set(frame.from, frame);
     this.#observer.see(frame);
     if (frame.packet) frame.packet.keys = `${frame.packet.keys ?? ''} ${frame.key?.number}`;
+    if (isCachedJoin(frame)) this.report.count('checked/joins that offered a cached PMK');
     if (isBeacon(frame)) this.beacons.set(frame.from, frame);
     else this.recording.push(frame);
     return frame;

@@ -3,8 +3,8 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import test from 'ava';
 import { createCommit } from '../../../crypto/sae/dragonfly.ts';
-import { Point } from '../../../crypto/sae/group.ts';
-import { loadSae } from '../../../firmware/rsn/sae/load.ts';
+import { GROUPS } from '../../../crypto/sae/group.ts';
+
 import { MAX_AUTHENTICATED } from '../../../firmware/wifi/access-point/authenticated.ts';
 import { MAX_PROVOKED_FRAMES } from '../../../firmware/wifi/datapath/scheduler.ts';
 import { MAX_PARTIAL_FRAMES } from '../../../firmware/wifi/datapath/reassembly.ts';
@@ -134,10 +134,12 @@ test.serial('answers to strangers wait in a short queue while the radio is busy'
 });
 
 test.serial('a flood of SAE commits leaves nothing behind', async (t) => {
-  await loadSae();
   const network = await joinedPair({ ...HOME, security: 'wpa3' });
   const { ap, sta } = network;
-  const commit = buildSaeCommit(createCommit(Point.BASE, seededRandom(1)), true);
+  const commit = buildSaeCommit(
+    createCommit(GROUPS[19], GROUPS[19].Point.BASE, seededRandom(1)),
+    true,
+  );
   const request = management(sta, ap, Subtype.authentication, commit);
   await checkBounded(t, network, (n) => fromStranger(request, n));
   const { drops } = ap.status();

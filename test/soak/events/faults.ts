@@ -1,5 +1,6 @@
 /** Faults of the module, the link and the air, and what an owner may do that costs frames. */
 import { HANDSHAKE_MESSAGES } from '../observer/frame.ts';
+import { switchChannel } from './channel-switch.ts';
 import { withLiveKey } from './gentle.ts';
 
 /** Mostly short, and now and then past the link's patience of 1.5 seconds. */
@@ -78,6 +79,7 @@ export const FAULTS = {
       return handKeys !== undefined && !mayFail && storm.track(handKeys.renew());
     },
   ],
+  'channel switch': [3, switchChannel],
   scan: [
     0.7,
     (storm) => storm.track(storm.world.dice.pick(storm.world.stations).wifi.scan().catch(ignore)),

@@ -11,6 +11,7 @@ const Subtype = {
   action: 0xd0,
 };
 const MORE_FRAGMENTS = 0x04;
+const MIC_ELEMENT = 76;
 const REASONS = [1, 2, 3, 4, 6, 7, 8, 14, 15];
 /** To channel 11, at once, and silent until then. */
 const SWITCH_ELEMENT = '2503010b01';
@@ -85,6 +86,16 @@ export const TEARDOWNS = {
   'channel switch action': (link, { dice }) => [
     dice.pick([toStation, toAll])(link, Subtype.action, `0004${SWITCH_ELEMENT}`),
   ],
+  // Only beacon protection can tell this from a true one.
+  'beacon with a channel switch': (link, { beacons }) => {
+    const { bytes } = beacons.get(link.ap) ?? {};
+    if (!bytes || bytes.at(-18) !== MIC_ELEMENT) return undefined;
+    const [signed, mic] = [bytes.subarray(0, -18), Buffer.from(bytes.subarray(-18))];
+    // The packet number.
+    mic[8] = 1;
+    const element = Buffer.from(SWITCH_ELEMENT, 'hex');
+    return [Buffer.concat([signed, element, mic]), Buffer.concat([signed, element])];
+  },
   // Disassociation is imminent.
   'transition request': (link) => [toStation(link, Subtype.action, '0a0701040100ff')],
   'SA Query': (link, { dice }) => [

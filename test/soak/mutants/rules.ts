@@ -2,6 +2,7 @@
 import {
   ANY_MARK_BELIEVED,
   DECAP,
+  HAND_KEYS_LEAVE,
   NO_FLUSH,
   NO_GENERATION_CHECK,
   NO_REINSTALL_GUARD,
@@ -11,6 +12,7 @@ import {
 import { edit } from './mutate.ts';
 
 const AMSDU = 'firmware/wifi/datapath/amsdu.ts';
+const GROUP_KEYS = 'firmware/rsn/received-group-keys.ts';
 const MANAGEMENT = 'firmware/wifi/peer-management.ts';
 const MARKS = 'crypto/frames/marks.ts';
 const PLACEMENT = 'crypto/driver/placement.ts';
@@ -24,7 +26,16 @@ const without = (file, statement) => edit(file, statement, ';');
 export const RULE_GUARDS = [
   [1, 'an identical key changes nothing', NO_REINSTALL_GUARD],
   [2, 'a repeated message 3', edit(SUPPLICANT, 'if (fresh) await', 'if (true) await')],
-  [2, 'a repeated group key', never(SUPPLICANT, 'this.#groupKeysSeen.includes(hash)')],
+  [2, 'a repeated group key', never(GROUP_KEYS, 'this.#seen.includes(hash)')],
+  [
+    2,
+    "a group message's replay counter",
+    edit(
+      SUPPLICANT,
+      'if (!ptk) return;\n    this.#replayCounter = key.replayCounter;',
+      'if (!ptk) return;',
+    ),
+  ],
   [
     3,
     'an all-zero key',
@@ -36,7 +47,14 @@ export const RULE_GUARDS = [
     "the key table's cipher",
     never('crypto/keys/lifecycle.ts', 'key.state && key.cipher !== cipher'),
   ],
-  [4, "message 3's cipher", never(SUPPLICANT, 'key.keyLength !== this.tkLength')],
+  [
+    4,
+    "message 3's cipher",
+    never(
+      'firmware/rsn/message-3.ts',
+      'key.keyLength !== temporalKeyLength(agreement.pairwiseCipher)',
+    ),
+  ],
   [5, 'one key generation', never(REASSEMBLY, 'next.generation !== last.generation')],
   [6, 'consecutive PNs', edit(REASSEMBLY, 'next.pn === last.pn + 1', 'true')],
   [7, 'expiry', without(REASSEMBLY, 'this.expire(now);')],
@@ -49,6 +67,9 @@ export const RULE_GUARDS = [
   [9, 'plaintext data', PLAINTEXT_LET_IN],
   [9, 'EAPOL for others', edit(RECEIVER, 'if (!forUs ||', 'if (')],
   [9, 'EAPOL from the host', never('firmware/wifi/interface.ts', 'carriesEapol(ethernet)')],
+  [9, 'EAPOL under the group key', never(RECEIVER, 'isGroupAddressed(bytes) && protection')],
+  [9, 'wrapped EAPOL', never(RECEIVER, 'carriesEapol(ethernet)')],
+  [10, "an SA Query's id", edit(MANAGEMENT, 'this.#queryIds.includes(action.id)', 'true')],
   [10, 'unprotected robust frames', ROBUST_FRAMES_LET_IN],
   [10, 'IGTK and BIGTK ids', edit('crypto/keys/spec.ts', '[FIRST_IGTK, LAST_BIGTK]', '[0, 255]')],
   [11, 'management frames', never(DECAP, 'isManagement(frame) && !cipher.protectsManagement')],
@@ -67,13 +88,15 @@ export const RULE_GUARDS = [
     13,
     'the port closes first',
     without(MANAGEMENT, 'peer.authorized = false;'),
-    never('firmware/wifi/station/connector.ts', 'this.#connection?.closed'),
+    never('firmware/wifi/station/connector.ts', 'this.#link?.connection.closed'),
+    edit('firmware/wifi/station/link.ts', '&& !connection.closed', ''),
   ],
   [
     13,
     'the check at dequeue',
     edit('firmware/wifi/datapath/outgoing.ts', 'this.peer?.authorized === true', 'true'),
   ],
+  [13, 'the check on receive', never(RECEIVER, '!peer.authorized')],
   [14, "the host's queue", without(MANAGEMENT, 'transmitter.flush(peer);')],
   [14, "the radio's queue", NO_FLUSH],
   [15, 'the flush', edit(PLACEMENT, 'await this.#slots.flush(update);', '')],
@@ -87,8 +110,8 @@ export const RULE_GUARDS = [
   [
     17,
     'message 4 goes first',
-    without(SUPPLICANT, 'await sendMessage4();'),
-    edit(SUPPLICANT, '(keyId, tk, update)));', '(keyId, tk, update))); await sendMessage4();'),
+    without(SUPPLICANT, 'await this.#send(message4, protect);'),
+    edit(SUPPLICANT, 'if (!old) return;', 'await this.#send(message4, protect); if (!old) return;'),
   ],
   [
     17,
@@ -103,4 +126,15 @@ export const RULE_GUARDS = [
   [18, "a fragment's Michael", never(MARKS, 'isFragment(frame)')],
   [18, 'the packet number', edit(MARKS, 'return pn === undefined ||', 'return true ||')],
   [18, "a driver's events", edit('crypto/driver/host.ts', "key.grants.allow('decrypt')", 'true')],
+  [19, "a station's keys", HAND_KEYS_LEAVE],
+  [
+    19,
+    "an access point's keys",
+    edit('firmware/wifi/access-point/client.ts', 'if (this.authenticator) await', 'await'),
+  ],
+  [
+    20,
+    'old group keys',
+    without(GROUP_KEYS, 'if (installed.length > 0) this.#watchForUse(installed);'),
+  ],
 ].map(([rule, name, ...edits]) => ({ rule, name, edits }));

@@ -2,7 +2,14 @@
 import { keyIdOf, pnOf } from './ciphers.ts';
 import { ethernetOf, isGroup, parseHandshake } from './frame.ts';
 
+const REASSOCIATED = 3;
 const AUTHENTICATION = 11;
+
+const follows = (frame, last) =>
+  last?.moreFragments &&
+  last.tid === frame.tid &&
+  last.sequence === frame.sequence &&
+  last.fragment + 1 === frame.fragment;
 
 export class AirObserver {
   #report;
@@ -28,6 +35,7 @@ export class AirObserver {
   see(frame) {
     this.#report.count('checked/frames on the air');
     if (!frame.isData && frame.subtype === AUTHENTICATION) this.#keyring.learnAuthentication(frame);
+    if (!frame.isData && frame.subtype <= REASSOCIATED) this.#keyring.learnAssociation(frame);
     if (!frame.isProtected && !frame.hasPayload) return;
     const path = this.#path(frame);
     const plain = frame.isProtected ? this.#open(frame, path) : frame.body;
@@ -39,7 +47,7 @@ export class AirObserver {
       if (!frame.isProtected && !parseHandshake(plain)) {
         this.#report.violate('secrecy', `${frame.from} sent data in plaintext`);
       }
-    } else if (last?.sequence !== frame.sequence || last.fragment + 1 !== frame.fragment) {
+    } else if (!follows(frame, last)) {
       return;
     } else if (last.key !== frame.key) {
       this.#report.violate('secrecy', `${frame.from} changed keys between two fragments`);

@@ -66,3 +66,12 @@ export function parseHandshake(msdu) {
   if (!pairwise) name = ack ? 'group-1' : 'group-2';
   return { name: request ? 'request' : name, version: info & 7, nonce };
 }
+
+/** Each element from `at` on: its id, where its data starts, and that data. */
+export function elementsOf(body, at) {
+  const elements = [];
+  for (; at + 2 <= body.length; at += 2 + body[at + 1]) {
+    elements.push({ id: body[at], at: at + 2, data: body.subarray(at + 2, at + 2 + body[at + 1]) });
+  }
+  return elements;
+}

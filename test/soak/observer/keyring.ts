@@ -1,13 +1,17 @@
 /**
  * Finds the key of each protected frame. It is given the PSK, the handshakes on the air, and the
- * random bytes that each node drew: group keys and SAE's secrets are among those.
+ * random bytes that each node drew: group keys and the secrets of SAE and OWE are among those.
  */
 import { open } from './ciphers.ts';
-import { saePmk, temporalKey } from './derive.ts';
-import { isGroup } from './frame.ts';
+import { owePmk, saePmk, temporalKey } from './derive.ts';
+import { elementsOf, isGroup } from './frame.ts';
 
 const SAE = 3;
 const COMMIT_STATUSES = [0, 126];
+
+/** By subtype, the fixed fields of a request, a response, and the same for a reassociation. */
+const ASSOCIATION_FIELDS = [4, 6, 10, 6];
+const isOweElement = ({ id, data }) => id === 255 && data[0] === 32;
 
 const addOnce = (list, bytes) => list.some((known) => known.equals(bytes)) || list.unshift(bytes);
 
@@ -55,6 +59,19 @@ export class Keyring {
     }
   }
 
+  learnAssociation(frame) {
+    const { body, from, subtype } = frame;
+    const { data } = elementsOf(body, ASSOCIATION_FIELDS[subtype]).find(isOweElement) ?? {};
+    if (!data) return;
+    const { stationKeys, pmks } = this.#link(frame);
+    if (subtype % 2 === 0) return void addOnce(stationKeys, data.subarray(3));
+    // The response may be to an earlier request, which a stranger sent again.
+    for (const key of stationKeys.filter(({ length }) => length === data.length - 3).reverse()) {
+      const pmk = owePmk(data.readUInt16LE(1), key, data.subarray(3), this.#draws.get(from));
+      if (pmk) addOnce(pmks, pmk);
+    }
+  }
+
   /** `{ key, plain }`, or undefined. A key is `{ number, material, isZero }`, made once. */
   open(frame) {
     const path = frame.from + frame.to;
@@ -97,7 +114,7 @@ export class Keyring {
   #link({ from, to }) {
     const name = from < to ? from + to : to + from;
     if (!this.#links.has(name)) {
-      this.#links.set(name, { anonces: [], snonces: [], commits: [], pmks: [] });
+      this.#links.set(name, { anonces: [], snonces: [], commits: [], stationKeys: [], pmks: [] });
     }
     return this.#links.get(name);
   }

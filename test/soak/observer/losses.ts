@@ -45,7 +45,8 @@ export class LossObserver {
     const arrival = { fate: 'link' };
     this.#arrivals.set(frame, arrival);
     const name = nameOf(frame.bytes);
-    this.#underway.set(name, [...(this.#underway.get(name) ?? []), arrival]);
+    const earlier = frame.isRetry ? (this.#underway.get(name) ?? []) : [];
+    this.#underway.set(name, [...earlier, arrival]);
   }
 
   /** If the real frame was lost on the link, the next trace under its name is of this one. */
