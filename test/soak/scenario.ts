@@ -1,4 +1,5 @@
 /** The network and the hardware that a schedule runs on. */
+import { Dice } from './dice.ts';
 
 const CHANNEL = 6;
 const CHANNELS = [CHANNEL, 11];
@@ -109,3 +110,10 @@ export const traitsOf = ({ mood, cipher, network, hourLong, air, accessPoints })
     air.timed && 'timed air',
     accessPoints.length > 1 && 'two access points',
   ].filter(Boolean);
+
+export function firstSeedWith(trait) {
+  for (let seed = 1; seed <= 100_000; seed++) {
+    if (traitsOf(chooseScenario(new Dice(seed))).includes(trait)) return seed;
+  }
+  throw new Error(`no schedule has the trait "${trait}"`);
+}

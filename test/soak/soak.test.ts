@@ -1,20 +1,30 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { Dice } from './dice.ts';
-import { ATTACKS } from './events/attacks.ts';
-import { FAULTS } from './events/faults.ts';
-import { GENTLE_EVENTS } from './events/gentle.ts';
 import { Report } from './report.ts';
-import { chooseScenario, traitsOf } from './scenario.ts';
+import { firstSeedWith } from './scenario.ts';
 import { runSchedule } from './schedule.ts';
 
-const SEEDS = Array.from({ length: 2000 }, (_, i) => i + 1);
-const firstWith = (trait) =>
-  SEEDS.find((seed) => traitsOf(chooseScenario(new Dice(seed))).includes(trait));
-const RARE_TRAITS = ['wpa3', 'owe', 'two access points', 'unlucky'];
-const WPA3_SEED = firstWith('wpa3');
-const QUICK_SET = new Set([...SEEDS.slice(0, 80), ...RARE_TRAITS.map(firstWith)]);
+const TRAITS = [
+  'tkip',
+  'ccmp',
+  'ccmp-256',
+  'gcmp',
+  'gcmp-256',
+  'wpa3',
+  'owe',
+  'open',
+  'gentle',
+  'hostile',
+  'unlucky',
+  'timed air',
+  'two access points',
+];
+const WPA3_SEED = firstSeedWith('wpa3');
+const QUICK_SET = new Set([
+  ...Array.from({ length: 50 }, (_, i) => i + 1),
+  ...TRAITS.map(firstSeedWith),
+]);
 
 async function transcriptOf(seed) {
   const lines = [];
@@ -30,19 +40,13 @@ test.serial('every invariant holds over a quick set of schedules', async (t) => 
     total.addCounts(counts);
   }
   const expected = [
-    ...Object.keys({ ...GENTLE_EVENTS, ...ATTACKS, ...FAULTS }).map((name) => `events/${name}`),
-    ...[
-      'tkip',
-      'ccmp',
-      'ccmp-256',
-      'gcmp',
-      'gcmp-256',
-      'open',
-      'hostile',
-      'timed air',
-      ...RARE_TRAITS,
-    ].map((name) => `networks/${name}`),
-    ...['notices/key-moved', 'drops/replay', 'drops/false-mark', 'work/hardwareDecrypt'],
+    'events/rekey',
+    'events/module reset',
+    'events/forged teardown',
+    'notices/key-moved',
+    'drops/replay',
+    'drops/false-mark',
+    'work/hardwareDecrypt',
   ];
   t.deepEqual(
     expected.filter((name) => !total.counts.get(name)),

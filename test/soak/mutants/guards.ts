@@ -82,7 +82,7 @@ export const GUARDS = [
   },
   { name: 'the keeping of keys set by hand', breaks: 'secrecy', edits: [HAND_KEYS_LEAVE] },
   {
-    name: 'the buffering for a sleeper',
+    name: "the count of a sleeper's polls",
     breaks: 'sleep',
     edits: [edit(SCHEDULER, 'if (outbox.asleep) outbox.requested--;', '')],
   },

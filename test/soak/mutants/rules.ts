@@ -16,6 +16,7 @@ const GROUP_KEYS = 'firmware/rsn/received-group-keys.ts';
 const MANAGEMENT = 'firmware/wifi/peer-management.ts';
 const MARKS = 'crypto/frames/marks.ts';
 const PLACEMENT = 'crypto/driver/placement.ts';
+const PMKSA = 'firmware/rsn/pmksa-cache.ts';
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
 const SUPPLICANT = 'firmware/rsn/supplicant.ts';
@@ -26,6 +27,15 @@ const without = (file, statement) => edit(file, statement, ';');
 export const RULE_GUARDS = [
   [1, 'an identical key changes nothing', NO_REINSTALL_GUARD],
   [2, 'a repeated message 3', edit(SUPPLICANT, 'if (fresh) await', 'if (true) await')],
+  [
+    2,
+    'a fresh ANonce',
+    edit(
+      'firmware/rsn/authenticator.ts',
+      'anonce: random(NONCE_LENGTH)',
+      'anonce: Buffer.alloc(NONCE_LENGTH, 1)',
+    ),
+  ],
   [2, 'a repeated group key', never(GROUP_KEYS, 'this.#seen.includes(hash)')],
   [
     2,
@@ -137,4 +147,19 @@ export const RULE_GUARDS = [
     'old group keys',
     without(GROUP_KEYS, 'if (installed.length > 0) this.#watchForUse(installed);'),
   ],
+  [
+    22,
+    'a weaker network',
+    edit('firmware/rsn/transition-disable.ts', 'if (bit === 0 ||', 'if (true ||'),
+  ],
+  [
+    23,
+    "the response's MIC",
+    never(
+      'firmware/rsn/ft/transition.ts',
+      '!secretsEqual(fte.mic, this.#mic(Step.response, response))',
+    ),
+  ],
+  [24, 'the bound', never(PMKSA, 'this.#entries.size === this.#capacity')],
+  [24, 'expiry', edit(PMKSA, '() => this.forget(peer)', '() => {}')],
 ].map(([rule, name, ...edits]) => ({ rule, name, edits }));

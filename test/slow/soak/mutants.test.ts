@@ -1,6 +1,6 @@
 import test from 'ava';
-import { GUARDS } from '../soak/mutants/guards.ts';
-import { hunt } from '../soak/mutants/hunt.ts';
+import { GUARDS } from '../../soak/mutants/guards.ts';
+import { hunt } from '../../soak/mutants/hunt.ts';
 
 for (const guard of GUARDS.slice(0, 3)) {
   test(`the simulation fails without ${guard.name}`, async (t) => {
