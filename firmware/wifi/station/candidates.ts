@@ -17,8 +17,6 @@ export interface Candidate {
   readonly profile: NetworkProfile;
   /** Undefined for open and WEP networks, which have no handshake. */
   readonly agreement: Agreement | undefined;
-  /** The security elements of the association request. */
-  readonly elements: readonly Buffer[];
 }
 
 export const quoteSsid = (ssid: Uint8Array): string => `"${formatSsid(ssid)}"`;
@@ -59,7 +57,7 @@ function match(
     const offChannel = ruleOutChannel(around, bss.channel, sweep.forbidden);
     if (offChannel !== undefined) refusals.push(offChannel);
     else if (!choice.ok) refusals.push(choice.reason);
-    else usable.push({ bss, profile, agreement: choice.agreement, elements: choice.elements });
+    else usable.push({ bss, profile, agreement: choice.agreement });
   }
   return { usable, refusals };
 }

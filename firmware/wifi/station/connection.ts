@@ -141,7 +141,7 @@ export class Connection {
     return new Join(
       this.#stack,
       this.candidate,
-      this.peer.qos,
+      this.peer.abilities,
       {
         onProven: () => this.#events.onProven(),
         onComeback: (delayMs) => this.#events.onComeback(delayMs),

@@ -8,6 +8,7 @@ import type { Stack } from '../stack.ts';
 import type { Bss } from './bss.ts';
 import { type Candidate, findCandidates, quoteSsid, usesTkip } from './candidates.ts';
 import { Link } from './link.ts';
+import { LockoutGuard } from './lockout-guard.ts';
 import type { Networks } from './networks.ts';
 import { Reputation } from './reputation.ts';
 import { mustListenFirst, Scanner } from './scanner.ts';
@@ -36,6 +37,7 @@ export class Connector {
   readonly #around: Surroundings;
   readonly #options: ConnectorOptions;
   readonly #abort = new AbortController();
+  readonly #lockouts: LockoutGuard;
   #link: Link | undefined;
   #loop: Promise<void> | undefined;
   /** How often each access point of the last scan has failed us. */
@@ -52,6 +54,7 @@ export class Connector {
     const reputation = new Reputation(stack.clock);
     this.#around = { stack, networks, channels, tkipIsOff, scanner, reputation, inTurn: inTurn() };
     this.#options = options;
+    this.#lockouts = new LockoutGuard(stack.clock);
     this.scanner = scanner;
   }
 
@@ -169,10 +172,12 @@ export class Connector {
         await link.settled;
         if (link.upAt !== undefined) {
           this.#failuresAt.clear();
+          this.#lockouts.noteSuccess(candidate.profile);
           return link;
         }
         this.#failuresAt.set(candidate.bss.bssid, failuresAt(candidate.bss) + 1);
         cause = await link.ended;
+        this.#lockouts.noteFailure(candidate.profile, cause);
       }
       failures.push(this.#explain(candidate, cause));
     }
@@ -182,7 +187,7 @@ export class Connector {
   #ruleOut(candidate: Candidate): WavekeyError | undefined {
     const { networks, tkipIsOff } = this.#around;
     if (!networks.profiles.includes(candidate.profile)) return new WavekeyError(...RECONFIGURED);
-    if (!usesTkip(candidate) || !tkipIsOff()) return undefined;
+    if (!usesTkip(candidate) || !tkipIsOff()) return this.#lockouts.objection(candidate.profile);
     return new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
   }
 

@@ -12,6 +12,8 @@ import type { NetworkOptions } from '../options.ts';
 function absorb(hash: Hash, value: unknown): void {
   if (value instanceof Uint8Array) {
     hash.update(`<${value.length}>`).update(value);
+  } else if (value instanceof Date) {
+    hash.update(`(${value.getTime()})`);
   } else if (typeof value === 'object' && value !== null) {
     const fields = Object.entries(value).filter(([, field]) => field !== undefined);
     hash.update(`{${fields.length}}`);

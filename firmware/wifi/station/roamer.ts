@@ -8,7 +8,7 @@ import type { ChannelSwitcher } from './channel-switcher.ts';
 import type { Connection } from './connection.ts';
 import type { LinkMonitor } from './link-monitor.ts';
 import { NeighborSearch } from './neighbor-search.ts';
-import { SignalWatch } from './signal-watch.ts';
+import { type Occasion, SignalWatch } from './signal-watch.ts';
 import { listedChannels, prefersToStay, rankForTransition } from './steering.ts';
 import type { Surroundings } from './surroundings.ts';
 import type { Sweep } from './sweep.ts';
@@ -52,11 +52,23 @@ export class Roamer {
   onBeacon(signalDbm: number | undefined): void {
     const { candidate, presence } = this.#connection;
     this.#signal.add(signalDbm);
-    if (presence.paused || candidate.profile.bssid || !this.#signal.searchIsDue) return;
+    const { occasion, dbm } = this.#signal;
+    if (!occasion || presence.paused || candidate.profile.bssid) return;
     if (!this.#signal.weak && !this.#fault()) return;
     this.#run(Urgency.routine, async (isOver) => {
-      const { dbm } = this.#signal;
-      await this.#improve(isOver).finally(() => this.#signal.noteSearch(dbm));
+      let heardRival = false;
+      try {
+        const targets = await this.#survey(occasion, isOver);
+        const better = targets.find((target) => this.#isBetter(target));
+        heardRival = targets.some((target) => this.#isRival(target));
+        if (better && (await this.#isStillBetter(better, isOver))) {
+          // If this fails, the next try waits as long as if there had been none.
+          heardRival = false;
+          await this.#moveUp(better, isOver);
+        }
+      } finally {
+        this.#signal.noteSearch(occasion, dbm, heardRival);
+      }
     });
   }
 
@@ -100,21 +112,36 @@ export class Roamer {
     return keyless ? 'our key is for that access point' : undefined;
   }
 
-  async #improve(isOver: () => boolean): Promise<void> {
-    const better = (sweep: Sweep): Candidate[] =>
-      this.#targets(sweep).filter((target) => this.#isBetter(target));
-    const isDone = (sweep: Sweep): boolean => isOver() || better(sweep).length > 0;
-    const [first] = better(await this.#search.gently(this.#around.channels, isDone));
-    if (!first) return;
-    // One frame's signal can be several dB off, so it has to be better twice.
-    await this.#connection.presence.wait(this.#connection.candidate.bss.beaconIntervalMs);
-    const again = better(await this.#search.gently([first.bss.channel], isDone));
-    const target = again.find(({ bss }) => bss.bssid === first.bss.bssid);
-    if (!target || isOver()) return;
+  /** On the move, a rival ends the search: the other channels would keep us from watching it. */
+  async #survey(occasion: Occasion, isOver: () => boolean): Promise<Candidate[]> {
+    const suffices = (target: Candidate): boolean =>
+      this.#isBetter(target) || (occasion === 'moving' && this.#isRival(target));
+    const isDone = (sweep: Sweep): boolean => isOver() || this.#targets(sweep).some(suffices);
+    return this.#targets(await this.#search.gently(this.#around.channels, isDone));
+  }
+
+  /** One frame's signal can be several dB off. */
+  async #isStillBetter({ bss }: Candidate, isOver: () => boolean): Promise<boolean> {
+    await this.#connection.presence.wait(bss.beaconIntervalMs);
+    const holds = (sweep: Sweep): boolean =>
+      this.#targets(sweep).some((again) => again.bss.bssid === bss.bssid && this.#isBetter(again));
+    const sweep = await this.#search.gently([bss.channel], (soFar) => isOver() || holds(soFar));
+    return !isOver() && holds(sweep);
+  }
+
+  async #moveUp(target: Candidate, isOver: () => boolean): Promise<void> {
     const fault = this.#signal.weak ? undefined : this.#fault();
     if (fault) return this.#leave([target], fault, isOver);
     const levels = `${signalOf(target.bss)} dBm against ${Math.round(this.#signal.dbm ?? 0)}`;
     await this.#options.roam(target, `a better signal, ${levels}`);
+  }
+
+  #isRival({ bss }: Candidate): boolean {
+    const { reputation } = this.#around;
+    return (
+      !reputation.isShunned(bss) &&
+      reputation.score(bss) >= (this.#signal.dbm ?? 0) - CLEARLY_BETTER_DB
+    );
   }
 
   #isBetter(target: Candidate): boolean {
