@@ -38,7 +38,7 @@ function decodeUtf8(bytes: Buffer): string {
   throw unreadable(`line ${line} is not UTF-8: save the file as UTF-8`);
 }
 
-function decode(bytes: Buffer): string {
+export function decodeText(bytes: Buffer): string {
   // Without a mark, UTF-16 shows in the zero half of its ASCII characters.
   const zeroAt = bytes.indexOf(0);
   const mark = bytes.length >= 2 ? bytes.readUInt16BE() : 0;
@@ -83,7 +83,7 @@ function withFile<T>(
 /** Takes a path or an open descriptor. An error's message gives the cause, and not the path. */
 export function readTextFile(file: string | number): TextFile {
   return withFile(file, MAX_LENGTH, (bytes, worldReadable) => ({
-    text: decode(bytes),
+    text: decodeText(bytes),
     worldReadable,
   }));
 }

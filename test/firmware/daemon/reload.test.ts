@@ -229,3 +229,28 @@ test('a damaged state file does not stop the link', async (t) => {
   t.true(await clock.until(() => station.tap.carrier, 10_000));
   t.like(station.events[0], { type: 'state', level: 'warning' });
 });
+
+test('rule 22: Transition Disable outlasts the daemon, until it is forgotten', async (t) => {
+  const { clock, air } = newAir();
+  const statePath = scratch(t).path('wk0.json');
+  const ap = startDaemon(air, `${ACCESS_POINT}security = "wpa2-wpa3"\ndisable_transition = true`);
+  const first = startDaemon(air, STATION, { statePath });
+  t.true(await clock.until(() => first.tap.carrier, 10_000));
+  await clock.run(Promise.all([first.stop(), ap.reload(ACCESS_POINT)]));
+
+  const { daemon, tap } = startDaemon(air, STATION, { statePath });
+  t.false(await clock.until(() => tap.carrier, 20_000));
+  t.regex(daemon.status().linkError, /wavekey forget/);
+  const remembered = [{ ssid: 'Café', ssidHex: '436166c3a9', bits: 1 }];
+  t.deepEqual(daemon.status().transitionDisable, remembered);
+  t.deepEqual(await daemon.handle({ command: 'forget', ssidHex: '436166C3A9' }), remembered);
+  t.true(await clock.until(() => tap.carrier, 2000));
+  t.deepEqual(openState(statePath).state.list(), []);
+});
+
+test('two daemons join with OWE, in the group that the file names', async (t) => {
+  const owe = (text) => text.replace(/passphrase = .*/, 'security = "owe"\nowe_groups = [20]');
+  const { station, passes } = await joined(t, {}, [owe(ACCESS_POINT), owe(STATION)]);
+  await passes();
+  t.is(station.daemon.status().wifi.peers[0].security, 'owe');
+});

@@ -8,6 +8,7 @@ import { systemClock } from '../../../base/clock.ts';
 import { ControlServer } from '../../../firmware/daemon/server.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { MockRadio } from '../../../hal/mock/mock-radio.ts';
+import { makeCa, makeClient } from '../../support/certificates.ts';
 import { MAIN, runCommand } from '../../support/cli.ts';
 import { scratch } from '../../firmware/config/support.ts';
 import { ACCESS_POINT, PASSPHRASE, STATION, startDaemon } from '../../firmware/daemon/support.ts';
@@ -16,7 +17,7 @@ const KEY = '00112233445566778899aabbccddeeff';
 
 function commands(t) {
   const files = scratch(t);
-  const env = { RUNTIME_DIRECTORY: files.folder };
+  const env = { RUNTIME_DIRECTORY: files.folder, STATE_DIRECTORY: files.folder };
   const run = (args, input = '') => runCommand(process.execPath, [MAIN, ...args], { env, input });
   const follow = (args) => {
     const child = spawn(process.execPath, [MAIN, ...args], { env });
@@ -25,7 +26,10 @@ function commands(t) {
   };
   const air = new Air({ clock: systemClock });
   const serve = async (name, text, slots) => {
-    const node = startDaemon(air, text, { radio: new MockRadio({ air, slots }) });
+    const node = startDaemon(air, text, {
+      radio: new MockRadio({ air, slots }),
+      statePath: files.path(`${name}.json`),
+    });
     const server = new ControlServer(node.daemon, systemClock);
     await server.listen(files.path(`${name}.sock`));
     t.teardown(() => Promise.all([server.close(), node.stop()]));
@@ -137,4 +141,91 @@ test.serial('up refuses a second instance, and a trace over its configuration', 
   t.regex((await run(['up', '-c', path])).stderr, /^wavekey: wavekey is already running/);
   t.regex((await run(['up', '-c', path, '--trace', path])).stderr, /would overwrite/);
   t.is(readFileSync(path, 'utf8'), STATION);
+});
+
+test.serial('reload says what it did, or why it did not', async (t) => {
+  const { run, serve } = commands(t);
+  const { file } = await serve('wk0', STATION);
+  t.like(await run(['reload']), { status: 0, stdout: 'reloaded: nothing has changed\n' });
+  file.text = `interface = "wk1"\n${STATION}hidden = true`;
+  t.regex((await run(['reload'])).stdout, /change to \[\[network]]; restart .* to interface\n$/);
+  file.text = `${STATION}hiden = true`;
+  const { status, stderr } = await run(['reload']);
+  t.is(status, 1);
+  t.regex(stderr, /^wavekey: test.toml:5: unknown setting.*old settings still run\)\n$/);
+});
+
+test.serial('forget works on the file, or through the daemon if one runs', async (t) => {
+  const { run, serve, write, path } = commands(t);
+  const transitionDisable = ['486f6d65', 'ff1b', '576f726b'].map((ssidHex) => ({
+    ssidHex,
+    bits: 1,
+  }));
+  write('wk0.json', JSON.stringify({ version: 1, transitionDisable }));
+  const config = write('w.toml', STATION);
+  const forget = (...args) => run(['forget', '-c', config, ...args]);
+  t.like(await forget('Home'), { status: 0, stdout: 'Forgot "Home" (WPA3 only)\n' });
+  t.like(await forget('Home'), { status: 1, stdout: '' });
+  t.is((await forget('Work', '--all')).status, 2);
+
+  const { daemon } = await serve('wk0', STATION);
+  t.is((await run(['forget'])).stdout, '"\\xff\\x1b" (WPA3 only)\n"Work" (WPA3 only)\n');
+  t.is((await forget('--ssid-hex', 'FF1B')).status, 0);
+  t.like(daemon.status().transitionDisable, [{ ssid: 'Work' }]);
+  t.regex((await run(['status'])).stdout, /remembered +"Work"/);
+  t.is((await run(['forget', '--all'])).status, 0);
+  t.deepEqual(JSON.parse(readFileSync(path('wk0.json'), 'utf8')).transitionDisable, []);
+});
+
+test.serial('check-config shows no Enterprise password or key', async (t) => {
+  const { run, write } = commands(t);
+  const ca = makeCa('Root');
+  const { pem, key } = makeClient(ca);
+  const network = (lines) => `[[network]]
+    ssid = "eduroam"
+    security = "enterprise"
+    identity = "alice"
+    ca_cert = "${write('ca.pem', ca.pem)}"
+    domain = "example.edu"
+    ${lines.join('\n')}\n`;
+  const client = write('client.pem', pem + key);
+  const path = write(
+    'w.toml',
+    network(['eap = "ttls"', `password = "${PASSPHRASE}"`]) +
+      network(['eap = "tls"', `client_cert = "${client}"`, `private_key = "${client}"`]),
+  );
+  const outputs = [await run(['check-config', path]), await run(['check-config', '--json', path])];
+  t.regex(outputs[0].stdout, /eap +ttls\n[^]*domain +example.edu[^]*ca_cert +\S+ca.pem/);
+  t.like(JSON.parse(outputs[1].stdout).networks, [{ inner: 'mschapv2' }, { eap: 'tls' }]);
+  for (const secret of [PASSPHRASE, key.split('\n')[2], '"Buffer"']) {
+    t.false(outputs.some(({ stdout, stderr }) => (stdout + stderr).includes(secret)));
+  }
+});
+
+test.serial('a WPA2 station loads neither TLS nor EAP, and an Enterprise one does', async (t) => {
+  const { write } = commands(t);
+  const built = (path) => JSON.stringify(MAIN.replace('cli/main.js', path));
+  const script = `
+    import { createRequire } from 'node:module';
+    import { loadConfig } from ${built('config/load.js')};
+    import ${built('daemon/process.js')};
+    import { createInterface } from ${built('daemon/create-interface.js')};
+    import { Air, FakeClock, MockRadio } from ${built('../hal/testing.js')};
+    const clock = new FakeClock();
+    const radio = new MockRadio({ air: new Air({ clock }) });
+    await clock.run(radio.open());
+    await clock.run(createInterface(loadConfig(process.argv[1]), { radio, clock }).start());
+    const loaded = [...process.moduleLoadList, ...Object.keys(createRequire('/').cache)];
+    console.log(loaded.filter((name) => /NativeModule tls$|rsn.eap|js-md4/.test(name)).length);`;
+  const count = async (text) => {
+    const args = ['--input-type=module', '-e', script, write('w.toml', text)];
+    const { stdout, stderr } = await runCommand(process.execPath, args);
+    t.regex(stdout, /^\d+\n$/, stderr);
+    return Number(stdout);
+  };
+  t.is(await count(STATION), 0);
+  write('ca.pem', makeCa('Root').pem);
+  const enterprise =
+    'security = "enterprise"\neap = "peap"\nidentity = "a"\nca_cert = "ca.pem"\ndomain = "a.b"\npassword';
+  t.true((await count(STATION.replace('passphrase', enterprise))) >= 2);
 });
