@@ -1,5 +1,4 @@
 /** An access point's side of the handshakes with one station (IEEE 802.11-2020, 12.7.6, 12.7.7). */
-import type { Timer } from '../../base/clock.ts';
 import { encryptKeyData, verifyMic } from '../../crypto/kdf/eapol-key.ts';
 import { type Ptk, wipePtk } from '../../crypto/kdf/ptk.ts';
 import type { Key } from '../../crypto/keys/key.ts';
@@ -9,9 +8,9 @@ import { type EapolKey, hasKeyInfo, KeyInfo, keyMessage, NONCE_LENGTH } from '..
 import { parseElements } from '../../wire/elements.ts';
 import { buildKeyIdKde, buildPmkidKde, buildTransitionDisableKde } from '../../wire/key-data.ts';
 import { AKMS, listElements, repeats } from './agreement.ts';
-import type { Failure } from './failure.ts';
 import type { GroupKeys, GroupMember } from './group-keys.ts';
 import { Handshake, type HandshakeOptions, type MessageFields } from './handshake.ts';
+import { type Answer, explainSilence, Question } from './question.ts';
 
 interface AuthenticatorOptions extends HandshakeOptions {
   readonly pmk: Uint8Array;
@@ -25,24 +24,9 @@ interface AuthenticatorOptions extends HandshakeOptions {
 }
 
 const EAPOL_VERSION = 2;
-/** The wait for an answer after each copy of a message has left. */
-const JOIN_WAITS_MS = [500, 1000, 1000, 1000, 1000];
-/** Giving up on a rekey ends a working link, so it has many more copies in the same time. */
-const REKEY_WAITS_MS = Array.from({ length: 12 }, (_, copy) => (copy < 2 ? 250 : 400));
 /** After this many copies of message 3, we reckon with a station whose message 4 was lost. */
 const COPIES_UNDER_OLD_KEY = 2;
 const RC4_IV_LENGTH = 16;
-
-type Answer = 'message-2' | 'message-4' | 'group-2';
-
-/** A message that is sent until it is answered. Each copy has a new replay counter. */
-interface Question {
-  readonly answer: Answer;
-  readonly firstCounter: bigint;
-  /** Of the group keys in the first copy. A later copy may hold newer ones. */
-  groupGeneration?: number;
-  timer?: Timer;
-}
 
 interface FourWay {
   readonly anonce: Buffer;
@@ -181,7 +165,8 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
     if (this.pairwiseKey && !fourWay.key) this.options.holdData((fourWay.holdsData = true));
     const elements = listElements(agreement.accessPoint);
     if (agreement.extendedKeyId) elements.push(buildKeyIdKde(keyId));
-    if (agreement.transitionDisable) elements.push(buildTransitionDisableKde(agreement.transitionDisable));
+    if (agreement.transitionDisable)
+      elements.push(buildTransitionDisableKde(agreement.transitionDisable));
     const info = KeyInfo.pairwise | KeyInfo.install;
     const fields = { info, keyLength: this.tkLength, nonce: anonce };
     groupKeys.join(this);
@@ -261,29 +246,24 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
 
   /** `compose` builds each copy, with the replay counter as it then stands. */
   #ask(answer: Answer, compose: (question: Question) => Buffer | undefined): void {
-    const question: Question = { answer, firstCounter: this.#replayCounter + 1n };
-    this.#question = question;
-    const waitsMs = this.ptk ? REKEY_WAITS_MS : JOIN_WAITS_MS;
-    const send = (copy: number): void => {
-      if (this.#question !== question) return;
-      const waitMs = waitsMs[copy];
-      if (waitMs === undefined) return this.fail(this.#explainSilence(answer));
-      const fourWay = this.#fourWay;
+    const { clock, agreement } = this.options;
+    const question = (this.#question = new Question(answer, this.#replayCounter + 1n));
+    const fourWay = this.#fourWay;
+    const isRekey = this.ptk !== undefined;
+    const send = (copy: number, onLeft: () => void): void => {
       if (answer === 'message-4' && copy === COPIES_UNDER_OLD_KEY && fourWay && !fourWay.key) {
-        return this.#switchEarly(fourWay, question, () => send(copy));
+        return this.#switchEarly(fourWay, question, () => send(copy, onLeft));
       }
       this.#replayCounter++;
       const frame = compose(question);
-      if (!frame) return;
       // The station has one key or the other. Plaintext reaches it with either, if it takes that.
-      const protect = fourWay?.switchedEarly ? copy % 2 === 1 : this.ptk !== undefined;
-      // The wait starts once the frame has left, which for a sleeping station takes a while.
-      void this.options.sendEapol(frame, protect).then(() => {
-        if (this.#question !== question) return;
-        question.timer = this.options.clock.after(waitMs, () => send(copy + 1));
-      });
+      const protect = fourWay?.switchedEarly ? copy % 2 === 1 : isRekey;
+      if (frame) void this.options.sendEapol(frame, protect).then(onLeft);
     };
-    send(0);
+    const isUnprovenPsk = !isRekey && AKMS[agreement.akm].method === 'psk';
+    const onSilence = (): void =>
+      this.fail(explainSilence(answer, isUnprovenPsk && !!fourWay?.sawBadMic));
+    question.ask({ clock, isRekey, send, onSilence });
   }
 
   /**
@@ -300,21 +280,7 @@ export class Authenticator extends Handshake<AuthenticatorOptions> implements Gr
   }
 
   #settle(): void {
-    this.#question?.timer?.cancel();
+    this.#question?.settle();
     this.#question = undefined;
-  }
-
-  #explainSilence(answer: Answer): Failure {
-    if (answer === 'group-2') {
-      const message = 'the station did not answer the group key handshake';
-      return { cause: 'timeout', reason: Reason.groupHandshakeTimeout, message };
-    }
-    const reason = Reason.handshakeTimeout;
-    const isProven = this.ptk ?? AKMS[this.options.agreement.akm].method !== 'psk';
-    if (answer === 'message-2' && this.#fourWay?.sawBadMic && !isProven) {
-      const message = 'the station has a wrong passphrase (bad MIC in the 4-way handshake)';
-      return { cause: 'wrong-passphrase', reason, message };
-    }
-    return { cause: 'timeout', reason, message: 'the station did not answer the 4-way handshake' };
   }
 }

@@ -1,1 +1,0 @@
-export { loadSae } from '../load.ts';
