@@ -55,7 +55,8 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   /** @internal */
   constructor(role: Role, options: InterfaceOptions) {
     super();
-    const { radio, offload, country, clock = systemClock, random = systemRandom } = options;
+    const { radio, offload, country, random = systemRandom } = options;
+    const clock = options.clock ?? radio.clock ?? systemClock;
     if (!radio.info.roles.includes(role)) {
       throw new WavekeyError('unsupported-role', `this radio cannot take the ${role} role`);
     }

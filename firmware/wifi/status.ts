@@ -70,6 +70,7 @@ export interface Notice {
     | 'peer-left'
     | 'roam'
     | 'channel-switch'
+    | 'transition-disable'
     | 'rekey'
     | 'replay'
     | 'michael-failure'

@@ -6,6 +6,10 @@ import { parseArgs } from 'node:util';
 
 const PARTS = {
   wire: 'wire.ts',
+  module: 'module.ts',
+  goodput: 'goodput.ts',
+  rates: 'rates.ts',
+  roaming: 'roaming.ts',
   ciphers: 'ciphers.js',
   decrypt: 'decrypt.js',
   datapath: 'datapath.js',
