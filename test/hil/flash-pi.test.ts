@@ -9,6 +9,7 @@ import {
   scratchDirectory,
   writeFile,
 } from '../boards/provision-support.ts';
+import { makeCa, makeClient, SERVER_NAME } from '../support/certificates.ts';
 import { testUnless } from '../support/needs.ts';
 import { bootScratchPi, missingScratchPi, waitUntil } from './pi/scratch-pi.ts';
 import { MODULE_ADDRESS, bootRig } from './rig/rig.ts';
@@ -192,6 +193,37 @@ test('a power cut before the health check is undone at the next boot', async (t)
   await ping();
   t.regex((await flashing).text, /installer was interrupted/);
   t.is(pi.read(CONFIG), before);
+});
+
+test('an Enterprise network arrives with its certificates, and is the same a day later', async (t) => {
+  const ca = makeCa('Campus');
+  const client = makeClient(ca);
+  const files = { ca_cert: ca.der, client_cert: client.pem, private_key: client.key };
+  const settings = Object.entries(files).map(([name, content]) => {
+    writeFile(join(directory, `my ${name}`), content);
+    return `${name} = "my ${name}"\n`;
+  });
+  const campus = `[[network]]\nssid = "campus"\nsecurity = "enterprise"\neap = "tls"
+identity = "me@example.edu"\ndomain = "${SERVER_NAME}"\n${settings.join('')}`;
+  writeFile(config, configText() + campus);
+  const text = await flash(t, 0, ['--config', config]);
+  t.notRegex(text + (await pi.sh('journalctl --no-pager')), /PRIVATE KEY/);
+  for (const [name, content] of Object.entries(files)) {
+    const [, path] = new RegExp(`^${name} = "(.*)"`, 'm').exec(pi.read(CONFIG));
+    t.deepEqual(readFileSync(pi.path(`/etc/wavekey/${path}`)), Buffer.from(content));
+  }
+  t.is(await pi.sh('find /etc/wavekey -perm /o=rwx,g=w'), '');
+
+  const tomorrow = writeFile(
+    join(directory, 'tomorrow.cjs'),
+    `const Real = Date;
+    Date = class extends Real {
+      constructor(...args) { super(...(args.length ? args : [Real.now() + 86400000])); }
+    };`,
+  );
+  t.regex(pi.read(CONFIG), /clock_at_least/);
+  const later = { env: { ...env, NODE_OPTIONS: `--require "${tomorrow}"` } };
+  t.regex(await flash(t, 0, ['--config', config], later), /Nothing to change/);
 });
 
 test('a radio on the header UART gets its bus, and asks for a reboot', async (t) => {

@@ -33,6 +33,20 @@ is_planned() { grep -qxF "$1" "$PLAN/paths"; }
 
 config_matches() { (cd "$CONFIG_DIRECTORY" && sha256sum --check --status "$1" 2>/dev/null); }
 
+# usage: sum_files DIRECTORY
+sum_files() { (cd "$1" && find . -type f -printf '%P\n' | LC_ALL=C sort | xargs sha256sum); }
+
+# flash.sh writes the day into each Enterprise network. If nothing else is new since the last
+# delivery, the earlier day stays, so that the config counts as unchanged.
+# usage: keep_delivery_day DIRECTORY
+keep_delivery_day() {
+  local stamp='clock_at_least = [0-9-]\{10\} # by flash\.sh' earlier
+  earlier=$(grep -so -m 1 "$stamp" "$CONFIG") || return 0
+  cp -a "$1" "$WORK/dated"
+  sed -i "s/$stamp/$earlier/" "$WORK/dated/wavekey.toml"
+  if sum_files "$WORK/dated" | cmp -s - "$DELIVERED"; then cp "$WORK/dated/wavekey.toml" "$1/"; fi
+}
+
 # What was delivered last time tells an edit on the Pi from a new file on the user's computer.
 # usage: plan_config DIRECTORY keep|replace
 plan_config() {
@@ -41,7 +55,8 @@ plan_config() {
     [[ -f $CONFIG ]] || die 'the Pi has no config yet: pass --config FILE'
     return
   fi
-  (umask 077 && cd "$1" && find . -type f -printf '%P\n' | LC_ALL=C sort | xargs sha256sum >"$sums")
+  keep_delivery_day "$1"
+  (umask 077 && sum_files "$1" >"$sums")
 
   if [[ -f $CONFIG ]] && ! config_matches "$sums" && ! config_matches "$DELIVERED"; then
     if [[ $2 == replace ]]; then
