@@ -199,7 +199,10 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     const receiving = goesBeside ? await this.installBeside(keyId, tk, update) : undefined;
     this.#message4Watch?.cancel();
     await this.#send(message4, protect);
-    if (receiving) return this.activate(receiving);
+    if (receiving) {
+      this.activate(receiving);
+      return;
+    }
     const key = await this.replacePairwise(keyId, tk, update);
     if (!old) return;
     // With no key in common, only plaintext gets through. Message 4 holds no secret.

@@ -45,7 +45,7 @@ interface JoinEvents {
 export class Join {
   readonly #stack: Stack;
   readonly #candidate: Candidate;
-  readonly #abilities: Pick<Abilities, 'ht' | 'qos'>;
+  readonly #abilities: Abilities;
   readonly #events: JoinEvents;
   readonly #previous: JoinContext['previous'];
   /** Both undefined on a network without a handshake. */
@@ -60,7 +60,7 @@ export class Join {
   constructor(
     stack: Stack,
     candidate: Candidate,
-    abilities: Abilities | boolean,
+    abilities: Abilities,
     events: JoinEvents,
     { memory, previous }: JoinContext,
   ) {
@@ -68,7 +68,7 @@ export class Join {
     const { clock, random, address: local } = stack;
     this.#stack = stack;
     this.#candidate = candidate;
-    this.#abilities = typeof abilities === 'boolean' ? { ht: false, qos: abilities } : abilities;
+    this.#abilities = abilities;
     this.#events = events;
     this.#previous = previous;
     const attempt = agreement && { profile, agreement, clock, random, local, peer: bss.bssid };
@@ -85,7 +85,8 @@ export class Join {
   }
 
   receive({ subtype, body }: ManagementFrame): void {
-    const isResponse = subtype === Subtype.associationResponse || subtype === Subtype.reassociationResponse;
+    const isResponse =
+      subtype === Subtype.associationResponse || subtype === Subtype.reassociationResponse;
     if (this.#state === 'associating' && isResponse) {
       this.#onAssociationResponse(body);
     } else if (this.#state === 'authenticating' && subtype === Subtype.authentication) {
@@ -143,12 +144,19 @@ export class Join {
     const capabilities = Capability.ess | Capability.shortPreamble | Capability.shortSlot | privacy;
     const currentAp = this.#previous?.bssid;
     const others = [STATION_CAPABILITIES, ...(this.#source?.elements() ?? [])];
-    const body = buildAssociationRequest({ capabilities, listenInterval: LISTEN_INTERVAL, currentAp }, [
-      buildElement(ElementId.ssid, bss.ssid),
-      ...requestElements(this.#abilities, bss.channel, others),
-    ]);
+    const body = buildAssociationRequest(
+      { capabilities, listenInterval: LISTEN_INTERVAL, currentAp },
+      [
+        buildElement(ElementId.ssid, bss.ssid),
+        ...requestElements(this.#abilities, bss.channel, others),
+      ],
+    );
     this.#state = 'associating';
-    this.#request('association', currentAp ? Subtype.reassociationRequest : Subtype.associationRequest, body);
+    this.#request(
+      'association',
+      currentAp ? Subtype.reassociationRequest : Subtype.associationRequest,
+      body,
+    );
   }
 
   #onAssociationResponse(body: Buffer): void {
@@ -199,7 +207,10 @@ export class Join {
     if (next) {
       this.#begin(next);
     } else if (status === undefined) {
-      this.#fail('timeout', `the access point did not answer our ${name} request; check the signal`);
+      this.#fail(
+        'timeout',
+        `the access point did not answer our ${name} request; check the signal`,
+      );
     } else if (status === Status.unsupportedGroup && this.#candidate.agreement?.akm === 'owe') {
       const advice = 'enable group 19 on it, or check `owe_groups`';
       this.#fail('refused', `the access point has none of our OWE groups: ${advice}`);

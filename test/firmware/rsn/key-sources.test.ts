@@ -18,9 +18,14 @@ const OWE = { ssid: 'cafe', security: 'owe' };
 const WPA3 = { ...HOME, security: 'wpa3' };
 const PSK = { ssid: 'home', psk: Buffer.alloc(32, 1) };
 
-const framesOf = (world, kind) => world.heard.filter((frame) => isManagement(frame) && subtype(frame) === kind);
-const ranSae = (world) => framesOf(world, Subtype.authentication).some((frame) => frame[24] === Algorithm.sae);
-const ranOwe = (world) => framesOf(world, Subtype.associationResponse).some((frame) => frame.includes(Buffer.of(35, 32, 19, 0)));
+const framesOf = (world, kind) =>
+  world.heard.filter((frame) => isManagement(frame) && subtype(frame) === kind);
+const ranSae = (world) =>
+  framesOf(world, Subtype.authentication).some((frame) => frame[24] === Algorithm.sae);
+const ranOwe = (world) =>
+  framesOf(world, Subtype.associationResponse).some((frame) =>
+    frame.includes(Buffer.of(35, 32, 19, 0)),
+  );
 
 async function passesTraffic(t, { world, ap, sta }) {
   ap.received.length = sta.received.length = 0;
@@ -56,8 +61,12 @@ for (const group of [19, 20, 21]) {
 }
 
 test('without a common group, the refusal names the option', async (t) => {
-  await t.throwsAsync(pairOf({ ...OWE, oweGroups: [20] }, { ...OWE, oweGroups: [19, 21] }), { message: /owe_groups/ });
-  await t.throwsAsync(pairOf({ ...WPA3, saeGroups: [20] }, { ...WPA3, saeGroups: [19] }), { message: /sae_groups/ });
+  await t.throwsAsync(pairOf({ ...OWE, oweGroups: [20] }, { ...OWE, oweGroups: [19, 21] }), {
+    message: /owe_groups/,
+  });
+  await t.throwsAsync(pairOf({ ...WPA3, saeGroups: [20] }, { ...WPA3, saeGroups: [19] }), {
+    message: /sae_groups/,
+  });
 });
 
 test('a lost OWE response is repeated with the same key', async (t) => {
@@ -129,7 +138,10 @@ test('rule 24: a PMKID from the air neither ends its owner’s link nor serves a
     return framesOf(world, Subtype.associationResponse).at(-1).readUInt16LE(26);
   };
   t.is(await answer(replays), Status.tryLater);
-  t.is(await answer(replays.map((frame) => Buffer.from(frame).fill(0x66, 15, 16))), Status.invalidPmkid);
+  t.is(
+    await answer(replays.map((frame) => Buffer.from(frame).fill(0x66, 15, 16))),
+    Status.invalidPmkid,
+  );
   await clock.advance(2000);
   await passesTraffic(t, pair);
   t.is(ap.status().peers.length, 1);
@@ -143,7 +155,10 @@ test('rule 24: the cache is bounded, expires, and wipes what it drops', async (t
   const first = cache.get('a', 'sae');
   cache.add('b', pmksa(2));
   cache.add('c', pmksa(3));
-  t.deepEqual([cache.get('a', 'sae'), cache.get('b', 'owe'), first.pmk], [undefined, undefined, Buffer.alloc(32)]);
+  t.deepEqual(
+    [cache.get('a', 'sae'), cache.get('b', 'owe'), first.pmk],
+    [undefined, undefined, Buffer.alloc(32)],
+  );
 
   await clock.advance(PMK_LIFETIME_MS - 1);
   cache.add('b', pmksa(2));
@@ -154,13 +169,21 @@ test('rule 24: the cache is bounded, expires, and wipes what it drops', async (t
 
 function newStore() {
   const bits = new Map();
-  return { bits, get: (ssid) => bits.get(`${ssid}`) ?? 0, set: (ssid, value) => bits.set(`${ssid}`, value) };
+  return {
+    bits,
+    get: (ssid) => bits.get(`${ssid}`) ?? 0,
+    set: (ssid, value) => bits.set(`${ssid}`, value),
+  };
 }
 
 test('rule 22: after Transition Disable, WPA2 under that name is refused until it is forgotten', async (t) => {
   const transitionDisable = newStore();
   const world = new TestAir();
-  const genuine = await world.accessPoint({ ...HOME, security: 'wpa2-wpa3', disableTransition: true });
+  const genuine = await world.accessPoint({
+    ...HOME,
+    security: 'wpa2-wpa3',
+    disableTransition: true,
+  });
   await world.station({ ...HOME, security: 'wpa2' }, { transitionDisable });
   t.is(transitionDisable.bits.size, 0, 'a station that joined by WPA2 must not lock itself out');
   await world.station(HOME, { transitionDisable });
@@ -168,7 +191,9 @@ test('rule 22: after Transition Disable, WPA2 under that name is refused until i
 
   await world.clock.run(genuine.stop());
   await world.accessPoint(HOME);
-  await t.throwsAsync(world.station(HOME, { transitionDisable }), { message: /only WPA3.*wavekey forget/ });
+  await t.throwsAsync(world.station(HOME, { transitionDisable }), {
+    message: /only WPA3.*wavekey forget/,
+  });
   transitionDisable.bits.clear();
   t.true((await world.station(HOME, { transitionDisable })).carrier);
 });
@@ -179,8 +204,10 @@ test('rule 22: after an OWE network has said so, its open twin is refused', asyn
   await world.accessPoint({ ...OWE, disableTransition: true });
   await world.station(OWE, { transitionDisable });
   const open = { ...OWE, security: 'open' };
-  await world.accessPoint(open);
-  await t.throwsAsync(world.station(open, { transitionDisable }));
+  const twin = await world.accessPoint(open);
+  await t.throwsAsync(world.station({ ...open, bssid: twin.address }, { transitionDisable }), {
+    message: /only OWE/,
+  });
   t.deepEqual([...transitionDisable.bits], [['cafe', 8]]);
 });
 
@@ -225,8 +252,15 @@ test('a user’s cipher is negotiated under its vendor suite, in both roles', as
   pair.ap.rekey();
   await pair.clock.advance(100);
   await passesTraffic(t, pair);
-  t.deepEqual(new Set(pair.sta.status().keys.map(({ cipher }) => cipher)), new Set(['acme', 'acme-bip']));
-  t.true(framesOf(pair.world, Subtype.beacon)[0].includes(Buffer.from('020000010100020000010100000fac02', 'hex')));
+  t.deepEqual(
+    new Set(pair.sta.status().keys.map(({ cipher }) => cipher)),
+    new Set(['acme', 'acme-bip']),
+  );
+  t.true(
+    framesOf(pair.world, Subtype.beacon)[0].includes(
+      Buffer.from('020000010100020000010100000fac02', 'hex'),
+    ),
+  );
   for (const cipher of ['by-hand', 'acme-bip']) {
     await t.throwsAsync(pair.world.accessPoint({ ...PSK, cipher }), { code: 'bad-network' });
   }

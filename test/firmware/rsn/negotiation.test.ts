@@ -6,6 +6,7 @@ import { describeOffer, readOffer } from '../../../firmware/rsn/offer.ts';
 import { checkNetwork, resolveNetwork } from '../../../firmware/rsn/profile.ts';
 import { Status } from '../../../wire/codes.ts';
 import { buildRsn, HASH_TO_ELEMENT_RSNX } from '../../../wire/rsn.ts';
+import { optionsFor } from './eap/server.ts';
 import { elementsOf, NETWORK, offerOf } from './support.ts';
 
 const [CAPABLE, REQUIRED] = [0x80, 0xc0];
@@ -69,6 +70,66 @@ test('a station takes the best that both sides have', (t) => {
   t.like(mixed.agreement, { pairwiseCipher: 'ccmp', groupCipher: 'tkip' });
 });
 
+test('a station takes fast transition and the stronger Enterprise AKMs where it may', (t) => {
+  const domain = Buffer.of(54, 3, 0xa1, 0xb2, 1);
+  const enterprise = { ...optionsFor('peap'), security: 'enterprise', passphrase: undefined };
+  const eap = ['802.1x', '802.1x-sha256'];
+  for (const [options, akms, more, expected] of [
+    [{}, ['psk', 'ft-psk', 'sae', 'ft-sae'], [domain], 'ft-sae'],
+    [{}, ['ft-psk', 'sae'], [domain], 'sae'],
+    [{}, ['psk', 'ft-psk'], [], 'psk'],
+    [{ fastTransition: false }, ['psk', 'ft-psk'], [domain], 'psk'],
+    [enterprise, ['psk', ...eap], [], '802.1x-sha256'],
+    [{ ...enterprise, pmf: 'off' }, eap, [], '802.1x'],
+    [enterprise, [...eap, 'ft-802.1x'], [domain], 'ft-802.1x'],
+    [{ ...enterprise, security: 'wpa3-enterprise' }, ['802.1x'], [], undefined],
+    [enterprise, ['psk', 'owe'], [], undefined],
+  ]) {
+    const found = offer(rsn({ akms, capabilities: CAPABLE }), ...more);
+    t.is(chooseSecurity(station(options), found).agreement?.akm, expected);
+  }
+});
+
+test('rule 22: each Transition Disable bit rules out its own weaker modes', (t) => {
+  const enterprise = { ...optionsFor('peap'), security: 'enterprise', passphrase: undefined };
+  const protectedBy = (akm) => offer(rsn({ akms: [akm], capabilities: CAPABLE }));
+  for (const [options, found, forbiddenBy] of [
+    [{}, protectedBy('psk-sha256'), [1]],
+    [{}, offer(rsn({ akms: ['sae'] })), [1]],
+    [{}, protectedBy('sae'), []],
+    [enterprise, protectedBy('802.1x'), [4]],
+    [enterprise, offer(rsn({ akms: ['802.1x-sha256'] })), [4]],
+    [enterprise, protectedBy('802.1x-sha256'), []],
+    [{ security: 'open', passphrase: undefined }, readOffer(1, []), [8]],
+    [{ security: 'owe', passphrase: undefined }, protectedBy('owe'), []],
+  ]) {
+    const profile = station(options);
+    t.deepEqual(
+      [0, 1, 2, 4, 8].filter((bit) => !chooseSecurity(profile, found, bit).ok),
+      forbiddenBy,
+    );
+  }
+});
+
+test('a setting that does not fit the mode or the role names its option', (t) => {
+  for (const [options, role, option] of [
+    [{ security: 'owe' }, 'station', 'passphrase'],
+    [{ security: 'owe', passphrase: undefined, cipher: 'tkip' }, 'station', 'cipher'],
+    [{ security: 'enterprise' }, 'access-point', 'security'],
+    [{ identity: 'alice' }, 'station', 'identity'],
+    [{ saeGroups: [] }, 'station', 'saeGroups'],
+    [{ saeGroups: '19' }, 'station', 'saeGroups'],
+    [{ oweGroups: [19, 15] }, 'access-point', 'oweGroups'],
+    [{ disableTransition: true }, 'station', 'disableTransition'],
+    [{ disableTransition: true }, 'access-point', 'disableTransition'],
+  ]) {
+    t.like(
+      t.throws(() => checkNetwork({ ...NETWORK, ...options }, role)),
+      { option },
+    );
+  }
+});
+
 test('a station says why it cannot join, and never falls back to less than it was told', (t) => {
   for (const [options, found, reason] of [
     [{}, readOffer(1, []), /its security is "open"/],
@@ -80,7 +141,7 @@ test('a station says why it cannot join, and never falls back to less than it wa
     [{ passphrase: undefined, psk: Buffer.alloc(32, 1) }, offer(sae), /not a psk/],
     [{}, offer(rsn({ akms: ['802.1x'] })), /Enterprise/],
     [{}, offer(rsn({ akms: ['owe'] })), /OWE/],
-    [{}, offer(rsn({ groupCipher: 'tkip' })), /group cipher is TKIP/],
+    [{}, offer(rsn({ groupCipher: 'tkip' })), /group cipher is TKIP.*allow_tkip/],
     [{}, offer(rsn({ pairwiseCiphers: ['tkip'] })), /only cipher is TKIP/],
     [{ allowTkip: true }, offer(rsn({ groupCipher: 'wep' })), /group cipher \(wep\)/],
     [{ cipher: 'gcmp' }, offer(rsn()), /does not offer gcmp \(it offers ccmp\)/],
