@@ -188,7 +188,8 @@ export class LinkSecurity {
   #remember(): void {
     const { profile } = this.#candidate;
     const { pmksa, domainKey } = this.#unproven;
-    if (pmksa && profile.pmksaCaching) this.#memory.of(profile).pmksas.add(this.#peer.address, pmksa);
+    if (pmksa && profile.pmksaCaching)
+      this.#memory.of(profile).pmksas.add(this.#peer.address, pmksa);
     if (domainKey) this.#memory.of(profile).enterDomain(domainKey);
     this.#dropUnproven();
   }
@@ -200,7 +201,8 @@ export class LinkSecurity {
 
   #disableTransitions({ profile, agreement, peer }: Attempt, bits: number): void {
     if (!this.#memory.disableTransitions(profile, bindingBits(agreement, bits))) return;
-    const message = 'the network has turned off its transition mode: we will refuse weaker security';
-    this.#stack.notice('rekey', 'info', message, peer);
+    const message =
+      'the network has turned off its transition mode: we will refuse weaker security';
+    this.#stack.notice('transition-disable', 'info', message, peer);
   }
 }
