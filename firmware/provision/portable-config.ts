@@ -77,7 +77,9 @@ function todayEdits(text: string, path: string): Edit[] {
   for (const section of new Section(new ConfigDocument(path, text)).tables('network')) {
     if (!section.has('eap')) continue;
     const found = findSetting(text, { setting: 'eap', line: section.lineOf('eap') }, edits);
-    const added = section.has('clock_at_least') ? '' : today + (inline ? ', ' : '\n');
+    // By that comment the installer knows that a new date alone is no change of the user's.
+    const line = today + (inline ? ', ' : ' # by flash.sh\n');
+    const added = section.has('clock_at_least') ? '' : line;
     edits.push({ ...found, text: added + found.text });
   }
   return edits;

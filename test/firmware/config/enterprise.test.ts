@@ -203,6 +203,8 @@ test('certificates, keys and passwords travel to a Pi, with the day', async (t) 
     for (const name of readdirSync(folder, { recursive: true })) {
       t.is(statSync(join(folder, name)).mode & 0o077, 0, name);
     }
-    t.false(readFileSync(config.path, 'utf8').includes(KEY_PASSWORD));
+    const copied = readFileSync(config.path, 'utf8');
+    t.false(copied.includes(KEY_PASSWORD));
+    t.is(/^clock_at_least = [\d-]{10} # by flash.sh$/m.test(copied), i === 0);
   }
 });
