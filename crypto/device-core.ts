@@ -143,6 +143,7 @@ export class DeviceCore extends EventEmitter<CryptoDeviceEvents> {
   #failClosed(): void {
     const lost = [...this.#touched.keys()];
     for (const discard of this.#touched.values()) discard();
+    this.placement.abandonWrites();
     this.#sweepSoon();
     this.guard(() => this.emit('keysLost', lost));
   }

@@ -58,7 +58,7 @@ export class Balancer {
     void Promise.resolve()
       .then(() => this.#lock.step((update) => this.#move(key, bid, update)))
       .catch(() => undefined)
-      .finally(() => (this.#moving = false));
+      .finally(() => this.#conclude(key, bid));
   }
 
   async #move(key: Key, bid: Bid, update: KeyUpdate): Promise<void> {
@@ -71,7 +71,12 @@ export class Balancer {
       await placement.moveOut(idle, 'wait', update);
       if (!(await placement.moveIn(key, update))) await placement.moveIn(idle, update);
     }
+  }
+
+  /** Also after a move that passed the lock's deadline. */
+  #conclude(key: Key, bid: Bid): void {
     const now = this.#clock.now();
+    this.#moving = false;
     if (key.slot === undefined) {
       bid.retryMs = Math.min(2 * bid.retryMs, MAX_RETRY_MS);
       bid.notBefore = now + bid.retryMs;

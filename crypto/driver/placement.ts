@@ -82,7 +82,10 @@ export class Placement {
     key.slotRequest = typeof request === 'string' ? undefined : request;
     const slot =
       typeof request === 'string' ? request : await this.#slots.allocate(request, update);
-    if (typeof slot === 'string') return this.#fallBack(key, slot);
+    if (typeof slot === 'string') {
+      this.#fallBack(key, slot);
+      return;
+    }
     key.slot = slot;
     key.softwareReason = 'loading';
     this.#waiting.delete(key);
@@ -126,7 +129,7 @@ export class Placement {
 
   /** Puts a software key in a free slot, and says whether it has one now. */
   async moveIn(key: Key, update: KeyUpdate): Promise<boolean> {
-    if (key.slot !== undefined) return true;
+    if (this.#holders.has(key)) return true;
     await this.reserve(key, update);
     if (key.slot !== undefined) await this.load(key, update);
     if (key.slotWork) this.#options.onMove(key);
@@ -154,6 +157,15 @@ export class Placement {
       if (!this.mayHaveSlotFor(key)) full = true;
       else if (this.#waiting.delete(key)) this.#waiting.add(key);
       if (clock.now() >= giveUpAt) return;
+    }
+  }
+
+  /** An update expired: a slot that it never finished writing would serve nobody. */
+  abandonWrites(): void {
+    for (const key of this.#holders) {
+      if (key.slotWork || !key.material) continue;
+      this.evict(key);
+      this.#fallBack(key, 'install-failed');
     }
   }
 

@@ -137,3 +137,13 @@ test('traffic moves no key for a driver that manages its slots, or that hides pa
   t.true(hiding.vap.decap(decrypted(hiding.vap.getKey(0, station(0)), uplink, 0, marks)).ok);
   t.is(await hiding.send(3, () => [1]), 0);
 });
+
+test('a move whose write hangs costs no key, and its slot is used again', async (t) => {
+  const ap = await accessPoint(2, 1, undefined, { updateDeadlineMs: 300 });
+  ap.driver.gate = (hook) => hook === 'set' && new Promise(() => {});
+  await ap.send(1.5, () => [1]);
+  t.deepEqual([ap.vap.listKeys().length, ap.driver.reserved.size], [2, 0]);
+  ap.driver.gate = () => undefined;
+  await ap.send(2, () => [1]);
+  t.deepEqual(ap.holders(), [1]);
+});
