@@ -1,5 +1,4 @@
 import type { DriverKey } from '../../crypto/driver/hooks.ts';
-import type { Clock } from '../../base/clock.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import { canDo } from '../link/ciphers.ts';
 import type { SlotKey } from '../link/commands.ts';
@@ -33,7 +32,6 @@ export class MockRadio extends LinkRadio {
   readonly stats: Readonly<MockStats>;
   /** The first 100 breaches of the contract. */
   readonly violations: readonly string[];
-  readonly #clock: Clock;
   readonly #cable: MockTransport;
   readonly #violate: (what: string) => void;
   #updates = 0;
@@ -52,7 +50,6 @@ export class MockRadio extends LinkRadio {
     this.faults = cable.faults;
     this.stats = cable.module.stats;
     this.violations = violations;
-    this.#clock = air.clock;
     this.#cable = cable;
     this.#violate = violate;
   }
@@ -74,7 +71,7 @@ export class MockRadio extends LinkRadio {
 
   /** The module ignores the link and the air, and keeps its state. */
   hang(durationMs = Infinity): void {
-    this.#cable.hang(this.#clock.now() + durationMs);
+    this.#cable.hang(this.clock.now() + durationMs);
   }
 
   resume(): void {
@@ -92,7 +89,7 @@ export class MockRadio extends LinkRadio {
 
   /** Frames wait in the module, as on a crowded channel. It gives each one up after 500 ms. */
   busy(durationMs: number): void {
-    this.#cable.module.busyUntil = this.#clock.now() + durationMs;
+    this.#cable.module.busyUntil = this.clock.now() + durationMs;
   }
 
   keyUpdateBegin(): void {

@@ -39,7 +39,9 @@ export interface MockModuleOptions {
   readonly firstFirmware?: boolean | undefined;
 }
 
-export type Hardware = Pick<ModuleInfo, 'radio' | 'capabilities' | 'window' | 'radioFailed'>;
+export type Hardware = Pick<ModuleInfo, 'radio' | 'capabilities' | 'window' | 'radioFailed'> & {
+  readonly firstFirmware: boolean;
+};
 
 /** Checks the options, and fills in the defaults. */
 export function describeHardware(options: MockModuleOptions): Hardware {
@@ -62,6 +64,7 @@ export function describeHardware(options: MockModuleOptions): Hardware {
   const maxFrameLength = options.maxFrameLength ?? 2346;
   return {
     capabilities,
+    firstFirmware,
     radioFailed: !firstFirmware && options.radioFailed,
     window: checkInteger('window', options.window ?? 16, 1, MAX_WINDOW),
     radio: {

@@ -17,6 +17,7 @@ import { encodeInfo } from '../link/info.ts';
 import type { ReceivedFrame } from '../radio.ts';
 import { KeySlots } from './key-slots.ts';
 import { describeHardware, type Hardware, type MockModuleOptions } from './module-options.ts';
+import { keepsTheLinkAlive, RESERVED_BYTES } from './overload.ts';
 import { MockStats, Transceiver } from './transceiver.ts';
 import { TransmitQueue } from './transmit-queue.ts';
 
@@ -185,7 +186,9 @@ export class MockModule {
 
   #passUp(frame: ReceivedFrame): void {
     const session = this.#session!;
-    if (this.#around.port.backlog + frame.bytes.length > OUTPUT_BUFFER) {
+    const reserved =
+      this.#hardware.firstFirmware || keepsTheLinkAlive(frame.bytes) ? 0 : RESERVED_BYTES;
+    if (this.#around.port.backlog + frame.bytes.length > OUTPUT_BUFFER - reserved) {
       this.stats.overruns++;
       return;
     }
@@ -240,6 +243,7 @@ export class MockModule {
   #configure(args: Buffer): Outcome {
     const settings = decodeSettings(args);
     if (!settings) return Result.invalid;
+    if (this.#hardware.radioFailed) return Result.failed;
     if (!this.#hardware.radio.channels.includes(settings.channel)) return Result.unsupported;
     this.#transceiver.settings = settings;
     return Result.ok;

@@ -58,7 +58,7 @@ export class Transceiver implements Antenna {
   settings: RadioSettings | undefined;
   readonly #options: TransceiverOptions;
   #abort: (() => void) | undefined;
-  /** The last frame on untimed air, if it got no ACK. */
+  /** The last frame on untimed air, if it got no ACK and its receiver has not spoken to us since. */
   #unanswered: Buffer | undefined;
 
   constructor(options: TransceiverOptions) {
@@ -81,7 +81,7 @@ export class Transceiver implements Antenna {
     if (transmitter(bytes) !== this.address) return this.#refuse(`is from ${transmitter(bytes)}`);
     if (isQosData(bytes) && !info.qos) return this.#refuse('is QoS data, which it cannot send');
     const { rate = OWN_RATE, tries = OWN_TRIES } = info.rates ? request : {};
-    if (rate !== OWN_RATE && !info.rates?.includes(rate)) {
+    if (request.rate !== undefined && info.rates?.includes(rate) === false) {
       return this.#refuse(`asks for rate ${rate}, which the radio does not offer`);
     }
 
@@ -124,6 +124,12 @@ export class Transceiver implements Antenna {
     const { slots, stats, isAwake, onFrame } = this.#options;
     if (!isAwake() || this.settings?.channel !== channel) return false;
     if (!wanted(bytes, this.settings)) return false;
+    if (
+      this.#unanswered &&
+      receiver(this.#unanswered) === transmitter(bytes) &&
+      !isGroupAddressed(bytes)
+    )
+      this.#unanswered = undefined;
     const frame = slots.decrypt(bytes);
     if (frame?.offload) stats.decrypted++;
     if (!frame) stats.replays++;

@@ -91,7 +91,8 @@ export class MpduSender {
 
   /** Needs room for one frame in the radio. */
   send(outgoing: Outgoing): void {
-    this.#number(outgoing);
+    if (outgoing.repeated) setFlag(outgoing.bytes, Flag.retry, true);
+    else this.#number(outgoing);
     this.#begin(outgoing, this.#rates.choose(outgoing));
   }
 
@@ -106,7 +107,8 @@ export class MpduSender {
     if (whole.protect && this.#options.vap.transmitKey(whole.bytes)?.generation !== generation) {
       // All fragments must share a key, so the frame starts over. The first burst never completes.
       this.#burst = undefined;
-      return this.send(whole);
+      this.#number(whole);
+      return this.#begin(whole, this.#rates.choose(whole));
     }
     const bytes = fragments.shift()!;
     if (choice?.control) burst.choice = { ...choice, attempt: choice.control.usual };

@@ -56,6 +56,7 @@ export class RateControl {
   /** `failing` from a frame's failure, and `silent` once the lowest rate has failed too. */
   #link: 'working' | 'failing' | 'silent' = 'working';
   #signal: { dbm: number; at: number; actedOnDbm: number } | undefined;
+  #lastWorkingRate: Rate;
   #calm = 1;
   #rivalsTurn = true;
   #sampledAt: number;
@@ -69,6 +70,7 @@ export class RateControl {
     this.#peer = peer;
     this.#sampledAt = now;
     this.#followSignal();
+    this.#lastWorkingRate = this.rate;
   }
 
   /** The rate that data goes at now. */
@@ -102,19 +104,38 @@ export class RateControl {
   }
 
   report({ rate, tries }: Attempt, acknowledged: boolean): void {
+    if (tries === 1) this.#noteSample(rate, acknowledged);
+    else if (acknowledged) this.#noteSuccess(rate);
+    else this.#noteFailure(rate);
+  }
+
+  #noteSample(rate: Rate, acknowledged: boolean): void {
     const table = this.#table;
-    if (acknowledged) this.#link = 'working';
-    if (tries === 1) {
-      const expected = acknowledged === mbitsOf(rate) <= mbitsOf(table.rate);
-      // Whatever surprised is sampled again.
-      this.#rivalsTurn = expected === (rate === table.rate);
-      table.note(rate, acknowledged);
-      this.#calm = expected ? Math.min(this.#calm + 1, this.#maxCalm()) : 1;
-    } else if (!acknowledged && mbitsOf(rate) <= mbitsOf(table.rate)) {
-      // The frames that were already queued at a faster rate bring no news.
-      this.#link = rate === table.lowest ? 'silent' : 'failing';
-      this.#jumpTo(table.rateFor(neededDbm(rate) - FALL_DB));
+    const isFaster = mbitsOf(rate) > mbitsOf(table.rate);
+    const expected = acknowledged !== isFaster;
+    // Whatever surprised is sampled again.
+    this.#rivalsTurn = expected === (rate === table.rate);
+    table.note(rate, acknowledged);
+    this.#calm = expected ? Math.min(this.#calm + 1, this.#maxCalm()) : 1;
+  }
+
+  #noteSuccess(rate: Rate): void {
+    if (this.#link === 'silent') {
+      // Where no rate worked, the rate was not the trouble: the peer was away, or the air jammed.
+      this.#link = 'failing';
+      this.#jumpTo(this.#lastWorkingRate);
+    } else if (mbitsOf(rate) >= mbitsOf(this.rate)) {
+      this.#link = 'working';
     }
+  }
+
+  #noteFailure(rate: Rate): void {
+    const table = this.#table;
+    // The frames that were already queued at a faster rate bring no news.
+    if (mbitsOf(rate) > mbitsOf(table.rate)) return;
+    if (this.#link === 'working') this.#lastWorkingRate = table.rate;
+    this.#link = rate === table.lowest ? 'silent' : 'failing';
+    this.#jumpTo(table.rateFor(neededDbm(rate) - FALL_DB));
   }
 
   /** Samples take turns between the rate in use and its rivals. */

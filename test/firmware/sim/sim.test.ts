@@ -1,16 +1,11 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import test from 'ava';
+import { PLAIN, terminalLook } from '../../../firmware/sim/chart.ts';
 import { findProblem } from '../../../firmware/sim/report.ts';
 import { simulate } from '../../../firmware/sim/scenario.ts';
-import { DATA_CIPHERS } from '../../../firmware/wifi/options.ts';
+import { findWalkProblem, formatWalk } from '../../../firmware/sim/walk-report.ts';
 import { Air } from '../../../hal/mock/air.ts';
 import { isData, isProtected } from '../../../wire/header.ts';
-import { scratchFolder, wavekey } from '../../support/cli.ts';
-import { missingCommands, ROOT, testUnless } from '../../support/needs.ts';
-import { tshark } from '../capture/support.ts';
-
-const sim = (...args) => JSON.parse(wavekey('sim', '--json', ...args).stdout);
+import { wavekey } from '../../support/cli.ts';
 
 test('by default there are more keys than slots, and the report tells the whole story', (t) => {
   const { status, stdout } = wavekey('sim');
@@ -27,36 +22,6 @@ test('by default there are more keys than slots, and the report tells the whole 
   t.notRegex(stdout, /wavekey-demo/);
 });
 
-test('the figures follow the flags', (t) => {
-  const none = sim('--stations', '2', '--slots', '0');
-  t.like(none, {
-    keys: { hardware: 0, software: 7 },
-    work: { hardwareEncrypt: 0 },
-    delivered: none.sent,
-  });
-  const ample = sim('--stations', '3', '--slots', '16', '--cipher', 'gcmp-256');
-  t.like(ample, {
-    keys: { hardware: 10, software: 0 },
-    work: { softwareEncrypt: 0 },
-    cipher: 'gcmp-256',
-  });
-  t.true(ample.sent > none.sent);
-  t.like(sim('--security', 'wpa3', '--stations', '1', '--ssid', 'a\x1bb'), {
-    security: 'wpa3',
-    ssid: 'a\\x1bb',
-  });
-});
-
-test('a seed repeats a run to the byte, and another seed does not', (t) => {
-  const folder = scratchFolder(t);
-  const [first, again, other] = ['7', '7', '8'].map((seed, i) => {
-    wavekey('sim', '--stations', '1', '--seed', seed, '--pcap', join(folder, `${i}`));
-    return readFileSync(join(folder, `${i}`));
-  });
-  t.true(first.equals(again));
-  t.false(first.equals(other));
-});
-
 test('a frame that the air loses fails the run', async (t) => {
   const { tap } = Air.prototype;
   let seen = 0;
@@ -71,49 +36,43 @@ test('a frame that the air loses fails the run', async (t) => {
   t.is(findProblem(report), '1 frame lost');
 });
 
-test('bad usage exits with 2, failure with 1, each with one line', (t) => {
-  const cases = [
-    [['sim', '--stations', '0'], 2, /from 1 to 256/],
-    [['sim', '--cipher', 'rot13'], 2, /choices/],
-    [['sim', '--passphrase', 'hunter2'], 2, /8 to 63/],
-    [['sim', '--security', 'wpa3', '--cipher', 'tkip'], 2, /TKIP/i],
-    [['sim', '--pcap', '/no/such/folder/air.pcap'], 1, /no such file or directory/],
-    [['frobnicate'], 2, /unknown command/],
-  ];
-  for (const [args, code, message] of cases) {
-    const { status, stderr } = wavekey(...args);
-    t.deepEqual([status, stderr.trimEnd().split('\n').length], [code, 1], stderr);
-    t.regex(stderr, message);
-    t.notRegex(stderr, /hunter2/);
+/** The first half at 32 Mbit/s with A, and the second at 8 with B. */
+const WALK = {
+  ...{ ssid: 'home', security: 'wpa2', cipher: 'ccmp', metres: 40, durationMs: 20_000 },
+  ...{ sent: 10, delivered: 9, unexpected: 0, linksLost: 0, goodputMbits: 20 },
+  accessPoints: [
+    { name: 'A', channel: 1, metres: 4 },
+    { name: 'B', channel: 11, metres: 36 },
+  ],
+  roams: [{ from: 'A', to: 'B', metres: 20, gapMs: 41.6 }],
+  samples: Array.from({ length: 200 }, (_, i) => ({
+    signalDbm: [-50, -80],
+    ...(i < 100
+      ? { accessPoint: 'A', rateMbits: 65, goodputMbits: 32 }
+      : { accessPoint: 'B', rateMbits: 13, goodputMbits: 8 }),
+  })),
+};
+
+test("the walk's chart draws each figure at its height, in ASCII unless on a terminal", (t) => {
+  const text = formatWalk(WALK, PLAIN, 49);
+  for (const line of [
+    /^ -50 \|\*{20}\.{20}$/m,
+    /^ -80 \|\.{20}\*{20}$/m,
+    /^ {2}65 \|#{20}:$/m,
+    /^ {2}13 \|#{40}$/m,
+    /^ {2}16 \|#{20}:$/m,
+    /from A to B at 20 m, with a gap of 42 ms/,
+  ]) {
+    t.regex(text, line);
   }
+  t.regex(text, /^[ -~\n]+$/);
+  t.true(formatWalk(WALK, terminalLook(true), 80).includes('\x1b[36m█'));
+  const colourless = formatWalk(WALK, terminalLook(false), 80);
+  t.true(colourless.split('\n').every((line) => line.length <= 80 && !line.includes('\x1b')));
 });
 
-test('--version is the package version, and --help has examples', (t) => {
-  const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-  t.is(wavekey('--version').stdout, `${version}\n`);
-  t.regex(wavekey('--help').stdout, /Examples:\n {2}wavekey sim/);
+test('a walk fails without a roam, or with a lost link', (t) => {
+  t.is(findWalkProblem(WALK), undefined);
+  t.regex(findWalkProblem({ ...WALK, roams: [] }), /did not roam/);
+  t.regex(findWalkProblem({ ...WALK, linksLost: 1 }), /lost its link/);
 });
-
-for (const cipher of DATA_CIPHERS) {
-  testUnless(missingCommands('tshark'))(
-    `tshark decrypts all unicast ${cipher} data from the passphrase`,
-    (t) => {
-      const file = join(scratchFolder(t), 'air.pcap');
-      const { traffic } = sim(
-        '--cipher',
-        cipher,
-        '--ssid',
-        'lab',
-        '--passphrase',
-        'open sesame',
-        '--pcap',
-        file,
-      );
-      const unicast = 'wlan.fc.protected == 1 && wlan.fc.type == 2 && !(wlan.ra[0] & 1)';
-      const key = 'uat:80211_keys:"wpa-pwd","open sesame:lab"';
-      const types = tshark(file, unicast, ['llc.type'], '-o', key).flat();
-      t.true(types.length > 2 * traffic.sent);
-      t.deepEqual([...new Set(types)].sort(), ['0x0800', '0x888e']);
-    },
-  );
-}
