@@ -2,73 +2,112 @@
 import { HEADER_GPIOS, HEADER_PINS } from './pi.ts';
 import type { Board, ControlLine } from './resolve.ts';
 
+/** `host` is a line of the Pi that is not known to be on its header. */
+export type End =
+  | { readonly part: 'header'; readonly pin: number; readonly label: string }
+  | { readonly part: 'host' | 'expander' | 'module' | 'switch'; readonly label: string };
+
+export interface Connection {
+  readonly signal: string;
+  readonly from: End;
+  readonly to: End;
+  /** In series, so that a button on the module cannot short the Pi's output. */
+  readonly resistor?: boolean;
+}
+
 interface Wire {
   readonly signal: string;
   readonly from: string;
   readonly to: string;
 }
 
-type Row = readonly [signal: string, from: string, to: string];
+export const RESISTOR = '1 kΩ';
 
-const GROUND: Row = ['Ground', 'pin 6 (GND)', 'GND'];
+const headerPin = (gpio: number): End => ({
+  part: 'header',
+  pin: HEADER_PINS[gpio]!,
+  label: `GPIO${gpio}`,
+});
+const onModule = (label: string): End => ({ part: 'module', label });
+const onExpander = (label: string): End => ({ part: 'expander', label });
+const hostLine = ({ gpioChip }: Board, gpio: number): End =>
+  gpioChip === undefined ? headerPin(gpio) : { part: 'host', label: `line ${gpio} of ${gpioChip}` };
+const connect = (signal: string, from: End, to: End): Connection => ({ signal, from, to });
 
-const headerPin = (gpio: number): string => `pin ${HEADER_PINS[gpio]!} (GPIO${gpio})`;
+export const GROUND = connect('Ground', { part: 'header', pin: 6, label: 'GND' }, onModule('GND'));
 
-const hostLine = ({ gpioChip }: Board, gpio: number): string =>
-  gpioChip === undefined ? headerPin(gpio) : `line ${gpio} of ${gpioChip}`;
-
-function linkRows(board: Board): Row[] {
+function linkConnections(board: Board): Connection[] {
   const { link, buses } = board;
   const { pins } = board.module;
   if (!pins) return [];
   if (buses.includes('uart')) {
+    const { tx, rx } = HEADER_GPIOS.uart;
     return [
-      ['Pi to module', headerPin(HEADER_GPIOS.uart.tx), `GPIO${pins.uart.rx} (RX)`],
-      ['Module to Pi', headerPin(HEADER_GPIOS.uart.rx), `GPIO${pins.uart.tx} (TX)`],
+      connect('Pi to module', headerPin(tx), onModule(`GPIO${pins.uart.rx} (RX)`)),
+      connect('Module to Pi', headerPin(rx), onModule(`GPIO${pins.uart.tx} (TX)`)),
     ];
   }
   if (link.transport !== 'spi') return [];
   const { cs0, cs1, sclk, miso, mosi } = HEADER_GPIOS.spi;
-  const bus = (gpio: number | undefined): string =>
-    buses.includes('spi') && gpio !== undefined ? headerPin(gpio) : `that of ${link.port}`;
-  return [
-    ['CS', bus([cs0, cs1][link.device]), `GPIO${pins.spi.cs}`],
-    ['SCLK', bus(sclk), `GPIO${pins.spi.sclk}`],
-    ['MISO', bus(miso), `GPIO${pins.spi.miso}`],
-    ['MOSI', bus(mosi), `GPIO${pins.spi.mosi}`],
-    ['Handshake', hostLine(board, link.handshake), `GPIO${pins.spi.handshake}`],
-    ['Data ready', hostLine(board, link.dataReady), `GPIO${pins.spi.dataReady}`],
+  const bus = (gpio: number | undefined): End =>
+    buses.includes('spi') && gpio !== undefined
+      ? headerPin(gpio)
+      : { part: 'host', label: `that of ${link.port}` };
+  const rows: [string, End, number][] = [
+    ['CS', bus([cs0, cs1][link.device]), pins.spi.cs],
+    ['SCLK', bus(sclk), pins.spi.sclk],
+    ['MISO', bus(miso), pins.spi.miso],
+    ['MOSI', bus(mosi), pins.spi.mosi],
+    ['Handshake', hostLine(board, link.handshake), pins.spi.handshake],
+    ['Data ready', hostLine(board, link.dataReady), pins.spi.dataReady],
   ];
+  return rows.map(([signal, from, gpio]) => connect(signal, from, onModule(`GPIO${gpio}`)));
 }
 
-function controlRow(board: Board, { name, on, pin, inverted }: ControlLine): Row {
+function controlConnection(board: Board, { name, on, pin, inverted }: ControlLine): Connection {
   const boot = board.module.pins ? `GPIO${board.module.pins.boot}` : 'its boot pin';
-  const ends = {
-    reset: ['Reset', 'EN (RST), through 1 kΩ'],
-    boot: ['Boot', `${boot}, through 1 kΩ`],
-    power: ['Power', "the power switch's enable"],
-  } as const;
+  const ends: Record<ControlLine['name'], [string, End]> = {
+    reset: ['Reset', onModule('EN (RST)')],
+    boot: ['Boot', onModule(boot)],
+    power: ['Power', { part: 'switch', label: "the power switch's enable" }],
+  };
   const [signal, to] = ends[name];
-  const from = on === 'gpio' ? hostLine(board, pin) : `expander P${pin}`;
-  return [inverted ? `${signal} (inverted)` : signal, from, to];
+  return {
+    signal: inverted ? `${signal} (inverted)` : signal,
+    from: on === 'gpio' ? hostLine(board, pin) : onExpander(`P${pin}`),
+    to,
+    resistor: name !== 'power',
+  };
 }
 
-function expanderRows({ buses }: Board): Row[] {
+function expanderConnections({ buses }: Board): Connection[] {
   if (!buses.includes('i2c')) return [];
   return [
-    ['SDA', headerPin(HEADER_GPIOS.i2c.sda), 'expander SDA'],
-    ['SCL', headerPin(HEADER_GPIOS.i2c.scl), 'expander SCL'],
-    ['3.3 V', 'pin 1 (3V3)', 'expander VCC'],
+    connect('SDA', headerPin(HEADER_GPIOS.i2c.sda), onExpander('SDA')),
+    connect('SCL', headerPin(HEADER_GPIOS.i2c.scl), onExpander('SCL')),
+    connect('3.3 V', { part: 'header', pin: 1, label: '3V3' }, onExpander('VCC')),
   ];
 }
 
 /** Empty for a module that only needs its USB cable. */
-export function wiringOf(board: Board): Wire[] {
-  const rows = [
-    ...linkRows(board),
-    ...expanderRows(board),
-    ...board.lines.map((line) => controlRow(board, line)),
+export function connectionsOf(board: Board): Connection[] {
+  const connections = [
+    ...linkConnections(board),
+    ...expanderConnections(board),
+    ...board.lines.map((line) => controlConnection(board, line)),
   ];
-  if (rows.length > 0) rows.push(GROUND);
-  return rows.map(([signal, from, to]) => ({ signal, from, to }));
+  return connections.length > 0 ? [...connections, GROUND] : [];
 }
+
+function describe(end: End): string {
+  if (end.part === 'header') return `pin ${end.pin} (${end.label})`;
+  return end.part === 'expander' ? `expander ${end.label}` : end.label;
+}
+
+/** The connections in words. */
+export const wiringOf = (board: Board): Wire[] =>
+  connectionsOf(board).map(({ signal, from, to, resistor }) => ({
+    signal,
+    from: describe(from),
+    to: describe(to) + (resistor ? `, through ${RESISTOR}` : ''),
+  }));

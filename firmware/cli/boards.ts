@@ -1,22 +1,26 @@
-import type { Command } from 'commander';
-import { MODULE_PROFILES, type TransportName } from '../../boards/modules.ts';
+import { type Command, Option } from 'commander';
+import { MODULE_PROFILES, TRANSPORTS, type TransportName } from '../../boards/modules.ts';
 import { HEADER_DEVICES, PI_PROFILES, detectPi, type PiProfile } from '../../boards/pi.ts';
 import { resolveBoard, type Board } from '../../boards/resolve.ts';
 import type { RadioConfig } from '../../boards/settings.ts';
 import { wiringOf } from '../../boards/wiring.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { loadConfig } from '../config/load.ts';
+import { headerPicture, wiringPicture } from '../wiring-picture/picture.ts';
 import { formatTable } from './table.ts';
 import { examples } from './usage.ts';
 
 interface Options {
   readonly config?: string;
   readonly json?: boolean;
+  readonly svg?: boolean;
+  readonly transport?: TransportName;
 }
 
 interface Output {
   readonly json: object;
   readonly text: string;
+  readonly svg?: string;
 }
 
 /** The usual ways to connect a built-in board. */
@@ -64,7 +68,8 @@ function describePi(pi: PiProfile): Output {
     pi.configTxt[bus].join(', '),
   ]);
   const table = formatTable([['Bus', 'Device', 'Lines in config.txt'], ...buses], '  ');
-  return { json: pi, text: `${pi.name}: ${pi.description}, GPIO chip ${pi.gpioChip}\n\n${table}` };
+  const text = `${pi.name}: ${pi.description}, GPIO chip ${pi.gpioChip}\n\n${table}`;
+  return { json: pi, text, svg: headerPicture(pi.description) };
 }
 
 function formatWiring(board: Board): string {
@@ -96,6 +101,8 @@ function describeModule(name: string, transports: readonly TransportName[]): Out
   return {
     json: withWiring(board),
     text: [`${name}: ${board.description}`, ...blocks].join('\n\n'),
+    // The set-ups go from the fewest wires to the most.
+    svg: wiringPicture(setUps.at(-1)!.board),
   };
 }
 
@@ -103,10 +110,20 @@ function describeConfigured(radio: RadioConfig): Output {
   const board = resolveBoard(radio);
   const { transport, port } = board.link;
   const heading = `${board.name}: ${escapeText(board.description)}; transport ${transport}, port ${port}`;
-  return { json: withWiring(board), text: `${heading}\n\n${formatWiring(board)}` };
+  const text = `${heading}\n\n${formatWiring(board)}`;
+  return { json: withWiring(board), text, svg: wiringPicture(board) };
 }
 
 function describe(name: string | undefined, options: Options, command: Command): Output {
+  const { transport } = options;
+  const module = MODULE_PROFILES.find((profile) => profile.name === name);
+  if (transport !== undefined) {
+    if (module?.transports.includes(transport)) return describeModule(module.name, [transport]);
+    const has = module
+      ? `${module.name} has ${module.transports.join(', ')}`
+      : 'name a built-in module';
+    return command.error(`error: --transport ${transport} does not apply: ${has}`);
+  }
   const radio =
     options.config === undefined
       ? undefined
@@ -117,7 +134,6 @@ function describe(name: string | undefined, options: Options, command: Command):
   if (Object.hasOwn(profiles, name)) return describeConfigured({ board: name, profiles });
   const pi = PI_PROFILES.find((profile) => profile.name === name);
   if (pi) return describePi(pi);
-  const module = MODULE_PROFILES.find((profile) => profile.name === name);
   if (module) return describeModule(name, module.transports);
   const builtIn = [...MODULE_PROFILES, ...PI_PROFILES].map((profile) => profile.name);
   const names = [...builtIn, ...Object.keys(profiles)].join(', ');
@@ -130,18 +146,31 @@ export function register(program: Command): void {
     .description('list the supported boards, or print the wiring of one')
     .argument('[name]', 'a radio module, a Pi, or a profile in the configuration file')
     .option('-c, --config <file>', 'print the wiring that this configuration file describes')
+    .addOption(
+      new Option('--transport <name>', 'only this way to connect a module')
+        .choices(TRANSPORTS)
+        .conflicts('config'),
+    )
     .option('--json', 'print one JSON object')
+    .addOption(
+      new Option('--svg', 'draw the wiring; for a module, that of SPI by default').conflicts(
+        'json',
+      ),
+    )
     .addHelpText(
       'after',
       examples(
         'wavekey boards',
         'wavekey boards esp32-c3                each way to connect it',
+        'wavekey boards esp32-c3 --svg          a picture to wire from',
         'wavekey boards pi5                     the lines of config.txt for each bus',
         'wavekey boards --config wavekey.toml   your own wiring',
       ),
     )
     .action((name: string | undefined, options: Options, command: Command) => {
-      const { json, text } = describe(name, options, command);
-      console.log(options.json ? JSON.stringify(json, undefined, 2) : text);
+      const { json, text, svg } = describe(name, options, command);
+      if (options.json) console.log(JSON.stringify(json, undefined, 2));
+      else if (!options.svg) console.log(text);
+      else console.log(svg ?? command.error('error: --svg needs the name of a board, or --config'));
     });
 }

@@ -8,6 +8,8 @@ interface Format {
   readonly what: string;
   readonly fits: (start: Buffer) => boolean;
   readonly conversion?: Conversion;
+  /** No test has seen the conversion work on such a file. */
+  readonly untried?: boolean;
 }
 
 const startsWith =
@@ -53,7 +55,7 @@ const FORMATS: readonly Format[] = [
   savedBy('Network Monitor 1', startsWith('RTSS')),
   savedBy('OmniPeek or AiroPeek', startsWith('\x7fver')),
   savedBy('Sniffer', startsWith('XCP\0', 'TRSN')),
-  savedBy('Observer', startsWith('ObserverPkt')),
+  { ...savedBy('Observer', startsWith('ObserverPkt')), untried: true },
   savedBy('snoop', startsWith('snoop\0')),
   savedBy('Visual UpTime', startsWith('\x05VNF')),
   savedBy('5View', startsWith('\xaa\xaa\xaa\xaa')),
@@ -70,6 +72,7 @@ const UNKNOWN: Format = {
   what: 'neither pcap nor pcapng',
   fits: () => true,
   conversion: editcap(),
+  untried: true,
 };
 
 export class OtherFormatError extends CaptureFormatError {
@@ -85,7 +88,7 @@ export class OtherFormatError extends CaptureFormatError {
   /** Words to follow the message, which end with the command. Empty if there is none. */
   advice(input: string, output: string): string {
     const command = this.#format.conversion?.(input, output);
-    const lead = this.#format === UNKNOWN ? 'If Wireshark opens it, convert' : 'Convert';
+    const lead = this.#format.untried ? 'If Wireshark opens it, convert' : 'Convert';
     return command === undefined ? '' : `. ${lead} it with: ${command}`;
   }
 }

@@ -1,12 +1,14 @@
 /** Reads Wireshark's `80211_keys`: lines of `"TYPE","KEY"`. No message quotes any of it. */
+import { isUtf8 } from 'node:buffer';
 import { messageOf, WavekeyError } from '../../../base/errors.ts';
+import { wipe } from '../../../base/secret.ts';
 import { escapeText, MAX_SSID_LENGTH } from '../../../wire/ssid.ts';
-import { readTextFile } from '../../config/text-file.ts';
+import { decodeText, readBinaryFile } from '../../config/text-file.ts';
 import { isPassphrase, KEY_LENGTHS, parseKeyHex, type UserKeys } from './user-keys.ts';
 
 const MAX_KEYS = 1024;
 const MSK_LENGTH = { least: 64, most: 128 } as const;
-/** Quotes are optional, since people and spreadsheets leave them out. */
+/** Quotes are optional, since people leave them out. */
 const LINE = /^(?:"([^"]*)"|([\w-]+))\s*,\s*(?:"((?:[^"\\]|\\.)*)"|([^"]+))$/s;
 const LETTER_ESCAPES: Readonly<Record<string, string>> = {
   a: '\x07',
@@ -26,15 +28,16 @@ export interface KeyFile {
   readonly warnings: readonly string[];
 }
 
-/** Gives a character for each byte. Wireshark saves `"`, `\` and all that is not ASCII as `\xNN`. */
+/** Wireshark saves `"`, `\` and all that is not ASCII as `\xNN`. */
 function unescape(field: string): string {
-  return Buffer.from(field)
-    .toString('latin1')
-    .replace(/\\(?:x([0-9a-fA-F]{2})|([0-3][0-7]{2})|([abefnrtv\\"']))/g, (_, ...found) => {
+  return field.replace(
+    /\\(?:x([0-9a-fA-F]{2})|([0-3][0-7]{2})|([abefnrtv\\"']))/g,
+    (_, ...found) => {
       const [hex, octal, letter] = found as (string | undefined)[];
       if (letter !== undefined) return LETTER_ESCAPES[letter] ?? letter;
       return String.fromCharCode(hex === undefined ? parseInt(octal!, 8) : parseInt(hex, 16));
-    });
+    },
+  );
 }
 
 function percentDecode(text: string): Buffer {
@@ -93,6 +96,15 @@ function addLine(line: string, keys: FoundKeys): string | undefined {
   return undefined;
 }
 
+/** A character for each byte. Keys are bytes, so text in a code page needs no guess at which. */
+function readBytewise(path: string): { text: string; inCodePage: boolean } {
+  const { bytes } = readBinaryFile(path);
+  const inCodePage = !isUtf8(bytes) && !bytes.includes(0);
+  const text = (inCodePage ? bytes : Buffer.from(decodeText(bytes))).toString('latin1');
+  wipe(bytes);
+  return { text: text.replace(/^\xef\xbb\xbf/, ''), inCodePage };
+}
+
 export function readKeyFile(path: string): KeyFile {
   const keys: FoundKeys = {
     passphrases: [],
@@ -107,11 +119,15 @@ export function readKeyFile(path: string): KeyFile {
   let place = `cannot read ${name}`;
   let count = 0;
   try {
-    for (const [i, text] of readTextFile(path).text.split('\n').entries()) {
-      const line = text.trim();
+    const { text, inCodePage } = readBytewise(path);
+    for (const [i, untrimmed] of text.split(/\r\n?|\n/).entries()) {
+      const line = untrimmed.replace(/^[ \t]+|[ \t]+$/g, '');
       if (line === '' || line.startsWith('#')) continue;
       place = `${name}, line ${i + 1}`;
       if (++count > MAX_KEYS) throw new Error(`a file can hold ${MAX_KEYS} keys at most`);
+      if (inCodePage && !isUtf8(Buffer.from(line, 'latin1'))) {
+        warnings.push(`${place}: it is not UTF-8, so its bytes are used as they are`);
+      }
       const warning = addLine(line, keys);
       if (warning !== undefined) warnings.push(`${place}: ${warning}`);
     }

@@ -6,7 +6,8 @@ import { escapeText } from '../../../wire/ssid.ts';
 import { createPrivateFile } from '../private-file.ts';
 import { type Source, STANDARD_STREAM } from './source.ts';
 
-const BUFFER_LENGTH = 1 << 20;
+/** Each buffer grows to what one chunk of input gives. */
+const BUFFER_LENGTH = 16 << 10;
 
 export class Sink {
   /** Safe to print. */

@@ -6,6 +6,7 @@ import { TraceWriter } from '../../../firmware/capture/trace.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';
 import { parseEapolKey } from '../../../wire/eapol.ts';
 import { Flag } from '../../../wire/header.ts';
+import { hex } from '../../support/hex.ts';
 import { missingCommands, ROOT, testUnless } from '../../support/needs.ts';
 import { msdu, Network, PASSPHRASE, Station } from './scene.ts';
 import { decrypt, recordsOf, scratch, tshark } from './support.ts';
@@ -88,6 +89,24 @@ test('an offloaded handshake leaves no nonce, MIC or key data in the trace', asy
   const { records } = recordsOf(file);
   t.is(records.length, forms.length + 1);
   t.true(records.every(({ comment }) => comment.includes('may hold key data')));
+});
+
+test('no EAP response leaves more than its method in the trace, in any form', async (t) => {
+  const { up, down } = new Station(new Network());
+  const identity = Buffer.from('alice@example.edu'.repeat(8));
+  const eap = (code) => {
+    const length = 5 + identity.length;
+    const start = Buffer.of(2, 0, 0, length, code, 7, 0, length, 1);
+    return Buffer.concat([hex('aaaa03000000888e'), start, identity]);
+  };
+  const forms = [up.plain(eap(2)), up.plain(eap(2), { tid: 7 }), ...up.fragments(eap(2), 64)];
+  const { path } = await trace(forms.flatMap((frame) => [heard(frame), offloaded(frame)]));
+  t.false(readFileSync(path).includes('ali'));
+  const { records } = recordsOf(readFileSync(path));
+  t.deepEqual(records[0].bytes.subarray(-5), eap(2).subarray(12, 17));
+  t.true(records.every(({ bytes, originalLength }) => bytes.length < originalLength));
+  // What the server sends helps to find a fault, and is no secret of the user's.
+  t.true(readFileSync((await trace([heard(down.plain(eap(1)))])).path).includes(identity));
 });
 
 test('only its owner can read a trace, even one that replaces a file', async (t) => {

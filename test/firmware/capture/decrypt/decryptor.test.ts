@@ -4,32 +4,11 @@ import { RecentMap } from '../../../../firmware/capture/decrypt/recent-map.ts';
 import { buildRadiotap } from '../../../../wire/capture/radiotap.ts';
 import { LinkType } from '../../../../wire/capture/record.ts';
 import { Flag, FrameType, Subtype } from '../../../../wire/header.ts';
-import { macBytes } from '../../../../wire/mac.ts';
-import { missingCommands, testUnless } from '../../../support/needs.ts';
+import { carried, changed, joined, KEYS, payloads, THREE } from '../joined.ts';
 import { bytesFor, msdu, Network, PASSPHRASE, Station, toPcap } from '../scene.ts';
-import { decrypt, scratch, tshark } from '../support.ts';
+import { decrypt, scratch } from '../support.ts';
 
-const KEYS = { passphrases: [PASSPHRASE] };
 const CIPHERS = ['tkip', 'ccmp', 'ccmp-256', 'gcmp', 'gcmp-256'];
-const THREE = [msdu('up'), msdu('down'), msdu('group')];
-
-async function joined(options?, name?) {
-  const network = new Network(options);
-  const station = new Station(network, name);
-  const messages = await station.handshake();
-  const traffic = () => [station.up, station.down, network.group].map((s, i) => s.data(THREE[i]));
-  return { network, station, messages, traffic, start: [network.beacon(), ...messages] };
-}
-
-function changed(frame, at, bits) {
-  const copy = Buffer.from(frame);
-  copy[(at + copy.length) % copy.length] ^= bits;
-  return copy;
-}
-
-const payloads = ({ ethernet }) =>
-  ethernet.filter((frame) => frame.readUInt16BE(12) === 0x88b5).map((frame) => frame.subarray(14));
-const carried = (...msdus) => msdus.map((each) => each.subarray(8));
 
 for (const cipher of CIPHERS) {
   test(`${cipher}: a handshake without beacon or association, or bare keys`, async (t) => {
@@ -284,52 +263,6 @@ test('Ethernet output keeps a frame that is late, and drops one that is repeated
   t.deepEqual(run.results, ['ok', 'replay', 'replay', 'ok', 'replay', 'ok']);
   t.deepEqual(payloads(run), carried(msdu(1), msdu(0), msdu(2)));
 });
-
-/** A padded QoS frame, a frame with HT Control, and an A-MSDU of two, behind radiotap. */
-async function awkwardFrames() {
-  const { station, start } = await joined();
-  const { down } = station;
-  const qos = down.data(THREE[0], { tid: 1 });
-  const base = changed(down.plain(THREE[1], { tid: 2 }), 1, Flag.order);
-  const ht = down.protect(Buffer.concat([base.subarray(0, 26), Buffer.of(3, 1, 4, 1), THREE[1]]));
-  const ends = [macBytes(station.address), macBytes('02:00:00:00:00:99')];
-  const subframe = (body) => Buffer.concat([...ends, Buffer.of(0, body.length), body]);
-  const aggregate = Buffer.concat([
-    subframe(THREE[2]),
-    Buffer.alloc(2),
-    subframe(msdu('last', 31)),
-  ]);
-  const amsdu = down.protect(changed(down.plain(aggregate, { tid: 3 }), 24, 0x80));
-  const radiotap = buildRadiotap({ channel: 6 });
-  const padded = [
-    changed(radiotap, 8, 0x20),
-    qos.subarray(0, 26),
-    Buffer.of(9, 9),
-    qos.subarray(26),
-  ];
-  const wrap = (frame) => Buffer.concat([radiotap, frame]);
-  return scratch(
-    toPcap([...start.map(wrap), Buffer.concat(padded), wrap(ht), wrap(amsdu)], LinkType.radiotap),
-  );
-}
-
-testUnless(missingCommands('tshark'))(
-  'padding, HT Control and A-MSDUs come out as in tshark',
-  async (t) => {
-    const path = await awkwardFrames();
-    const run = await decrypt(path, KEYS);
-    const data = (file, ...options) =>
-      tshark(file, 'data', ['data.data'], ...options).flatMap(([row]) => row.split(','));
-    const theirs = data(path, '-o', `uat:80211_keys:"wpa-pwd","${PASSPHRASE}:lab"`);
-    t.is(theirs.length, 4);
-    t.deepEqual(data(run.wireless), theirs);
-    t.deepEqual(
-      payloads(run).map((bytes) => bytes.toString('hex')),
-      theirs,
-    );
-    t.deepEqual(run.ethernet.at(-1).subarray(6, 12), macBytes('02:00:00:00:00:99'));
-  },
-);
 
 test('four bytes that are no valid FCS are tried as one', async (t) => {
   const { start, traffic } = await joined();

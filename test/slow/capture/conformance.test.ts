@@ -3,14 +3,14 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { hex } from '../../../support/hex.ts';
+import { hex } from '../../support/hex.ts';
 import {
   CONFORMANCE,
   missingCommands,
   missingConformance,
   testUnless,
-} from '../../../support/needs.ts';
-import { decrypt, scratch, tshark } from '../support.ts';
+} from '../../support/needs.ts';
+import { decrypt, scratch, tshark } from '../../firmware/capture/support.ts';
 
 const test = testUnless(missingConformance());
 const withWireshark = testUnless(

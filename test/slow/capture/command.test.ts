@@ -1,6 +1,9 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, linkSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { pcapPacket } from '../../../wire/capture/pcap.ts';
@@ -8,8 +11,8 @@ import { interfaceBlock, packetBlock, sectionBlock } from '../../../wire/capture
 import { LinkType } from '../../../wire/capture/record.ts';
 import { MAIN, wavekey } from '../../support/cli.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
-import { msdu, Network, PASSPHRASE, Station, toPcap } from '../capture/scene.ts';
-import { parseLines, recordsOf, scratch } from '../capture/support.ts';
+import { msdu, Network, PASSPHRASE, Station, toPcap } from '../../firmware/capture/scene.ts';
+import { parseLines, recordsOf, scratch } from '../../firmware/capture/support.ts';
 
 const network = await new Network().newGroupKey();
 const station = new Station(network);
@@ -212,4 +215,85 @@ testUnless(missingCommands('script'))('a terminal gets a progress bar, which is 
   const { stdout } = spawnSync('script', ['-qec', command, scratch()], { env, encoding: 'utf8' });
   t.regex(stdout, /\[#{30}\] 100%/);
   t.true(stdout.includes('\r\x1b[KRead 8 frames'));
+});
+
+const LONG = scratch(
+  toPcap([...FRAMES, ...Array.from({ length: 2000 }, () => station.up.data(msdu('long', 1500)))]),
+);
+const framesIn = (path) => {
+  const { records, cutShort } = recordsOf(readFileSync(path));
+  return cutShort ? 'cut short' : records.length;
+};
+
+test('a reader that leaves early does not cut the file short', (t) => {
+  for (const errors of ['', '2>&1']) {
+    const output = scratch();
+    const run = shell(
+      `{ "$@" '${LONG}' --jsonl -o '${output}' ${errors}; echo $? >&2; } | head -1`,
+    );
+    t.is(parseLines(run.stdout).length, 1);
+    t.regex(run.stderr, errors ? /^0\n$/ : /Wrote 2008 frames.*\n0\n$/);
+    t.is(framesIn(output), 2008);
+  }
+});
+
+test('with nothing else to write, it leaves with its reader, even on an endless input', (t) => {
+  const endless = `{ cat '${LONG}'; while tail -c +25 '${LONG}'; do :; done; } 2>/dev/null`;
+  for (const output of ['--jsonl', '-o -']) {
+    const run = shell(`${endless} | { "$@" - ${output}; echo $? >&2; } | head -c 1`);
+    t.is(run.stderr, '0\n');
+  }
+});
+
+/** Starts the command, and signals it once its first line is out. */
+async function interrupted(input, signal, feed) {
+  const output = scratch();
+  const child = spawn(process.execPath, [MAIN, 'decrypt', input, ...KEY, '--jsonl', '-o', output]);
+  const stderr = text(child.stderr);
+  await feed?.(child);
+  await once(child.stdout, 'readable');
+  child.kill(signal);
+  child.stdout.resume();
+  const [status] = await once(child, 'exit');
+  return { status, stderr: await stderr, frames: framesIn(output) };
+}
+
+test('a signal on a live pipe finishes the file, and prints the summary', async (t) => {
+  const halfAFrameMore = Buffer.concat([PCAP, pcapPacket(0, FRAMES[7]).subarray(0, 30)]);
+  const fifo = scratch();
+  spawnSync('mkfifo', [fifo]);
+  async function feedFifo() {
+    const writer = await open(fifo, 'w');
+    t.teardown(() => writer.close());
+    await writer.write(halfAFrameMore);
+  }
+  for (const run of [
+    await interrupted('-', 'SIGINT', ({ stdin }) => stdin.write(halfAFrameMore)),
+    await interrupted(fifo, 'SIGTERM', feedFifo),
+  ]) {
+    t.like(run, { status: 0, frames: 8 });
+    t.regex(run.stderr, /^Read 8 frames[^]*Wrote 8 frames to .*\.\n$/);
+  }
+});
+
+test('a signal in the middle of a file leaves whole frames, and is no success', async (t) => {
+  const { status, stderr, frames } = await interrupted(LONG, 'SIGINT');
+  t.is(status, 130);
+  t.true(frames > 8 && frames < 2008);
+  t.regex(stderr, /interrupted before the end of the file/);
+});
+
+test('a pipe says that data ahead of its handshake needs a file', (t) => {
+  const input = toPcap([FRAMES[6], FRAMES[5], ...FRAMES.slice(1, 5), FRAMES[7]]);
+  t.regex(
+    shell('cat | "$@" -', { input }).stdout,
+    /1 {2}sent under an earlier key, or out of order/,
+  );
+});
+
+test('--keys and --ssid-hex keep a secret off the command line', (t) => {
+  const keys = scratch(Buffer.from(`"wpa-pwd","${PASSPHRASE}"\n`));
+  const unnamed = scratch(toPcap(FRAMES.toSpliced(5, 1)));
+  t.regex(decrypt(unnamed, '--keys', keys, '--ssid-hex', '6c6162').stdout, /Decrypted 3/);
+  t.like(decrypt(FILE, '--keys', FILE), { status: 1, stdout: '' });
 });
