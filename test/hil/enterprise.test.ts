@@ -78,19 +78,7 @@ function newStation(t, options, offload = 'auto') {
   });
   const notices = [];
   station.on('notice', (notice) => notices.push(notice));
-  t.teardown(async () => {
-    await station.stop();
-    if (!t.passed)
-      t.log(
-        notices,
-        (await bench.rig.hostapd.log())
-          .split('\n')
-          .filter((line) => /EAP|SSL|TLS/.test(line))
-          .slice(-40)
-          .map((line) => line.slice(0, 160))
-          .join('\n'),
-      );
-  });
+  t.teardown(() => station.stop());
   return { station, notices, host: new PingHost(station, OUR_IP) };
 }
 
@@ -128,6 +116,7 @@ for (const [m, [method, options]] of Object.entries(METHODS).entries()) {
       await joins(t, link);
       const { work, peers } = link.station.status();
       t.is(work[offload === 'off' ? 'hardwareEncrypt' : 'softwareEncrypt'], 0);
+      t.notRegex(JSON.stringify([link.notices, link.station.status()]), /hørse|PRIVATE/);
       t.is(peers[0].pmf, akm === 'SHA-256');
       const log = await bench.rig.hostapd.log();
       t.is(/handshake\/encrypted extensions/.test(log), version === 'TLSv1.3');
@@ -196,6 +185,25 @@ test.serial('a clock that is behind joins with clockAtLeast', async (t) => {
   await serve({ server: 'ahead' });
   await joins(t, newStation(t, { ...METHODS.PEAP, clockAtLeast: inDays(150) }));
 });
+
+test.serial(
+  'a return to the same access point skips EAP, unless it has forgotten us',
+  async (t) => {
+    await serve();
+    const link = newStation(t, METHODS.PEAP);
+    await joins(t, link);
+    const conversationsAfterReturn = async () => {
+      const down = once(link.station, 'carrier', { signal: AbortSignal.timeout(DEADLINE_MS) });
+      await bench.rig.hostapd.cli('deauthenticate', link.station.address);
+      await down;
+      await joins(t, link);
+      return (await bench.rig.hostapd.log()).match(/Valid cryptobinding TLV received/g).length;
+    };
+    t.is(await conversationsAfterReturn(), 1);
+    await bench.rig.hostapd.cli('pmksa_flush');
+    t.is(await conversationsAfterReturn(), 2);
+  },
+);
 
 for (const version of Object.keys(TLS_FLAGS)) {
   test.serial(`a wrong password or client certificate is named on ${version}`, async (t) => {

@@ -26,6 +26,8 @@ const Binding = { version: 5, receivedVersion: 6, subtype: 7, mac: 40, end: 60 }
 const Subtype = { request: 0, response: 1 } as const;
 const IPMK_LENGTH = 40;
 const CMK_LENGTH = 20;
+/** In TLS 1.3 the length changes every byte. RFC 9427 exports 128, and hostapd 2.10 exports 64. */
+const TUNNEL_KEY_LENGTHS = [128, 64];
 
 interface Tlv {
   readonly type: number;
@@ -36,7 +38,7 @@ interface Tlv {
 
 export function parseTlvs(data: Buffer): Tlv[] | undefined {
   const tlvs: Tlv[] = [];
-  for (let at = 0; at < data.length; ) {
+  for (let at = 0; at < data.length;) {
     if (at + TLV_HEADER_LENGTH > data.length) return undefined;
     const head = data.readUInt16BE(at);
     const end = at + TLV_HEADER_LENGTH + data.readUInt16BE(at + 2);
@@ -134,20 +136,13 @@ export class Peap implements Method {
 
   /** Shows that the tunnel and the password exchange end at the same server. */
   #bind(request: Buffer): Buffer {
-    const tunnelKey = keyMaterial(this.#context.tunnel, EapType.peap, LABEL);
-    const keys = prfPlus(
-      tunnelKey.subarray(0, IPMK_LENGTH),
-      'Inner Methods Compound Keys',
-      this.#inner.keys,
-      IPMK_LENGTH + CMK_LENGTH,
+    const candidates = TUNNEL_KEY_LENGTHS.map((length) => this.#compound(length));
+    const keys = candidates.find((one) =>
+      secretsEqual(request.subarray(Binding.mac), compoundMac(one, request)),
     );
-    wipe(tunnelKey);
+    wipe(...candidates.filter((one) => one !== keys));
     this.#compoundKeys = keys;
-    if (
-      request[Binding.version] !== 0 ||
-      request[Binding.subtype] !== Subtype.request ||
-      !secretsEqual(request.subarray(Binding.mac), compoundMac(keys, request))
-    ) {
+    if (!keys || request[Binding.version] !== 0 || request[Binding.subtype] !== Subtype.request) {
       throw violation('sent a wrong crypto-binding: someone may be relaying the exchange');
     }
     const response = Buffer.from(request);
@@ -155,5 +150,17 @@ export class Peap implements Method {
     response[Binding.subtype] = Subtype.response;
     compoundMac(keys, response).copy(response, Binding.mac);
     return response;
+  }
+
+  #compound(tunnelKeyLength: number): Buffer {
+    const tunnelKey = keyMaterial(this.#context.tunnel, EapType.peap, LABEL, tunnelKeyLength);
+    const keys = prfPlus(
+      tunnelKey.subarray(0, IPMK_LENGTH),
+      'Inner Methods Compound Keys',
+      this.#inner.keys,
+      IPMK_LENGTH + CMK_LENGTH,
+    );
+    wipe(tunnelKey);
+    return keys;
   }
 }
