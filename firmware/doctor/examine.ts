@@ -9,7 +9,7 @@ import { checkDevices } from './devices.ts';
 import { type Finding, isFailure, ok, skip } from './finding.ts';
 import { checkNode, checkTap, describeHost } from './host.ts';
 import { type Machine, thisMachine } from './machine.ts';
-import { checkModule } from './module.ts';
+import { checkModule, checkReset } from './module.ts';
 
 interface Patient {
   readonly config?: Config | undefined;
@@ -49,6 +49,7 @@ export async function* examine(
 
   if (holder) {
     yield holder.status ? helloThrough(holder.status) : skip('hello', STOP_DAEMON);
+    yield* checkReset(holder.status?.wifi?.lastReset);
     yield skip('key slots', STOP_DAEMON);
   } else if (hardware.some(isFailure)) {
     for (const check of ['hello', 'key slots']) yield skip(check, 'mend the failure above first');

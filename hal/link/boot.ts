@@ -1,4 +1,5 @@
 /** Why a module last started, as INFO tells it. */
+import { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import type { LastReset, ResetReason } from '../radio.ts';
 
@@ -42,3 +43,19 @@ export const describeReset = ({ reason, fault }: LastReset): string =>
 /** Whether a user should hear of it. */
 export const isAbnormalReset = ({ reason, fault }: LastReset): boolean =>
   fault !== undefined || reason === 'crash' || reason === 'watchdog' || reason === 'brownout';
+
+export const POWER_ADVICE =
+  'check its power supply and cable, since the radio draws current in bursts';
+export const REFLASH_ADVICE = 'flash the module again with "flash.sh radio"';
+
+export const adviceAfter = (reset: LastReset | undefined): string =>
+  reset?.reason === 'brownout' ? POWER_ADVICE : REFLASH_ADVICE;
+
+/** For a module that answers, but has no radio. */
+export function failedStart(port: string, reset: LastReset | undefined): WavekeyError {
+  const why = `${reset?.fault ?? 'it names no call'}; last reset: ${WORDS[reset?.reason ?? 'unknown']}`;
+  return new WavekeyError(
+    'module-failed',
+    `the module on ${port} could not start its radio (${why}): ${adviceAfter(reset)}`,
+  );
+}

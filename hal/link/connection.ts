@@ -2,6 +2,7 @@
 import type { Clock, Timer } from '../../base/clock.ts';
 import type { RandomSource } from '../../base/random.ts';
 import { WavekeyError } from '../../base/errors.ts';
+import { BootBanners } from './boot-banners.ts';
 import { encodePacket, Message, type Packet, PacketDecoder, VERSION } from './framing.ts';
 import { decodeInfo, type ModuleInfo } from './info.ts';
 import type { Transport } from './transport.ts';
@@ -36,6 +37,8 @@ export class Connection {
   onPacket: ((packet: Packet) => void) | undefined;
   onLost: ((cause: Error) => void) | undefined;
   readonly #transport: Transport;
+  /** Only until the module answers. One that falls silent later gets a new connection. */
+  #banners: BootBanners | undefined;
   #opening: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
   #question: Question | undefined;
@@ -45,6 +48,11 @@ export class Connection {
     this.#transport = transport;
     this.clock = clock;
     this.counters = counters;
+    this.#banners = new BootBanners(clock);
+  }
+
+  get port(): string {
+    return this.#transport.name;
   }
 
   open(): Promise<void> {
@@ -53,7 +61,10 @@ export class Connection {
       () => this.counters.badPackets++,
     );
     this.#opening = this.#transport.open({
-      data: (bytes) => decoder.push(bytes),
+      data: (bytes) => {
+        this.#banners?.push(bytes);
+        decoder.push(bytes);
+      },
       lost: (cause) => {
         if (this.#ended) return;
         this.#end(cause);
@@ -86,7 +97,10 @@ export class Connection {
 
   silence(symptom: string): WavekeyError {
     const { name, advice } = this.#transport;
-    return new WavekeyError('module-silent', `the module on ${name} ${symptom}: ${advice}`);
+    return (
+      this.#banners?.diagnose(name) ??
+      new WavekeyError('module-silent', `the module on ${name} ${symptom}: ${advice}`)
+    );
   }
 
   /** Repeats `wire` until a packet answers it. One question at a time. */
@@ -122,6 +136,7 @@ export class Connection {
       encodePacket(Message.hello, 0, nonce, Uint8Array.of(VERSION)),
       ({ type, sequence }) => type === Message.info && sequence === nonce,
     );
+    this.#banners = undefined;
     const info = decodeInfo(body);
     if (info?.version === VERSION) return info;
     throw new WavekeyError(

@@ -4,6 +4,7 @@ import type { RandomSource } from '../../base/random.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import { wipe } from '../../base/secret.ts';
 import type { AirFrame, ReceivedFrame, TxStatus } from '../radio.ts';
+import { failedStart } from './boot.ts';
 import { commandError, Result } from './commands.ts';
 import { type Connection, RETRY_MS } from './connection.ts';
 import { decodeReceive, decodeStatus, encodeTransmit } from './frames.ts';
@@ -44,6 +45,7 @@ export class Session {
   static async open(connection: Connection, random: RandomSource): Promise<Session> {
     for (let attempt = 0; attempt < OPEN_ATTEMPTS; attempt++) {
       const module = await connection.hello(random);
+      if (module.radioFailed) throw failedStart(connection.port, module.radio.lastReset);
       const answer = await connection.ask(
         encodePacket(Message.open, module.nextSession, 0, Uint8Array.of(VERSION)),
         ({ type, session }) =>

@@ -4,6 +4,7 @@ import type { RandomSource } from '../../base/random.ts';
 import { messageOf, WavekeyError } from '../../base/errors.ts';
 import type { ModuleControl } from '../lines.ts';
 import type { ReceivedFrame } from '../radio.ts';
+import { RebootLoopError } from './boot-banners.ts';
 import { Opcode } from './commands.ts';
 import { Connection, type LinkCounters } from './connection.ts';
 import { Session } from './session.ts';
@@ -30,6 +31,11 @@ interface SupervisorOptions {
 
 const hasCode = (cause: unknown, code: string): boolean =>
   cause instanceof WavekeyError && cause.code === code;
+
+const needsUser = (cause: Error): boolean =>
+  cause instanceof RebootLoopError ||
+  hasCode(cause, 'module-changed') ||
+  hasCode(cause, 'module-failed');
 
 export const closedError = (): WavekeyError =>
   new WavekeyError('radio-closed', 'the radio is closed');
@@ -170,12 +176,15 @@ export class Supervisor {
     return undefined;
   }
 
-  /** Once for an outage, and again if the wrong module turns up, since only a user can mend that. */
+  /** Once for an outage, and again when a cause turns up that only a user can mend. */
   #report(cause: Error): void {
     const previous = this.#down;
-    this.#down = cause;
     if (!previous) this.#options.counters.downs++;
-    if (!previous || (hasCode(cause, 'module-changed') && !hasCode(previous, 'module-changed'))) {
+    // A module that is caught between two reboots is merely silent, which says less.
+    if (previous && needsUser(previous) && !needsUser(cause) && hasCode(cause, 'module-silent'))
+      return;
+    this.#down = cause;
+    if (!previous || (needsUser(cause) && cause.message !== previous.message)) {
       this.#options.onDown(cause);
     }
   }

@@ -160,10 +160,12 @@ export async function startCModule({
     },
     advance: (ms) => call('T', uint32(ms)),
     /** `reason` is its number on the link, and `radio` is what starting the radio does. */
-    restart: ({ reason = 0, radio = 'starts' } = {}) =>
-      call('R', [reason, ['starts', 'fails', 'resets'].indexOf(radio)]),
-    /** While it is stalled, a stream takes no byte from the module. */
+    restart: ({ reason = 0, radio = 'starts', bootId = 0 } = {}) =>
+      call('R', [reason, ['starts', 'fails', 'resets'].indexOf(radio)], uint32(bootId)),
+    /** While it is stalled, a stream or pty takes no byte from the module. */
     setStalled: (stalled) => call('W', [stalled ? 1 : 0]),
+    /** Puts bytes on the pty that are not the core's, as a boot ROM does. */
+    chatter: (bytes) => call('Z', bytes),
     /** It rises with each frame that meets a cipher. */
     aesCalls: async () => (await call('K')).readUInt32LE(),
     /** The core's state and its link buffers. */

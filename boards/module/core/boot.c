@@ -26,7 +26,7 @@ static void describe(wk_boot *boot, int32_t error)
         snprintf(boot->fault, sizeof boot->fault, "%s failed with error %s0x%lx", call,
                  error < 0 ? "-" : "", error < 0 ? -(unsigned long)error : (unsigned long)error);
     else
-        snprintf(boot->fault, sizeof boot->fault, "in %s", call);
+        snprintf(boot->fault, sizeof boot->fault, "stopped in %s", call);
     boot->config->fault = boot->fault;
 }
 

@@ -12,7 +12,7 @@ Options:
   --board NAME      esp32-c3, esp32-c6, esp32-s3 or esp32
   --port PORT       the serial port of the module on this computer
   --transport NAME  how the Pi will reach the module: usb, uart or spi (default: the board's first)
-  --baud RATE       the speed of the uart transport (default: 921600)
+  --baud RATE       the speed of the uart transport, 115200 to 5000000 (default: 921600)
   --dry-run         show the command, without running it
 
 Examples:
@@ -22,6 +22,10 @@ END
 }
 
 IDF_SERIES=5.5
+# The release that the firmware was compiled against. A branch moves, and its Wi-Fi library with it.
+IDF_TAG=v5.5.3
+# The range in Kconfig.projbuild. ESP-IDF would put its default in place of any other value.
+MIN_BAUD=115200 MAX_BAUD=5000000
 board='' port='' transport='' baud=''
 
 on_operand() { bad_usage "unexpected argument: $1"; }
@@ -33,6 +37,8 @@ on_option() {
     --transport) transport=$2 ;;
     --baud)
       [[ $2 =~ ^[1-9][0-9]{0,8}$ ]] || bad_usage '--baud must be a whole number'
+      (($2 >= MIN_BAUD && $2 <= MAX_BAUD)) ||
+        bad_usage "--baud must be from $MIN_BAUD to $MAX_BAUD, which is what the firmware can be built for"
       baud=$2
       ;;
   esac
@@ -40,10 +46,10 @@ on_option() {
 
 die_without_idf() {
   cat >&2 <<END
-flash.sh: $1. To get ESP-IDF $IDF_SERIES:
-  git clone --recursive --branch release/v$IDF_SERIES https://github.com/espressif/esp-idf.git ~/esp/esp-idf-$IDF_SERIES
-  ~/esp/esp-idf-$IDF_SERIES/install.sh $target
-  . ~/esp/esp-idf-$IDF_SERIES/export.sh
+flash.sh: $1. To get ESP-IDF $IDF_TAG:
+  git clone --recursive --branch $IDF_TAG https://github.com/espressif/esp-idf.git ~/esp/esp-idf-$IDF_TAG
+  ~/esp/esp-idf-$IDF_TAG/install.sh $target
+  . ~/esp/esp-idf-$IDF_TAG/export.sh
 END
   exit 1
 }

@@ -22,7 +22,7 @@
 
 enum { LINK = 'L', HEAR = 'H', SENT = 'S', BUSY = 'B', ADVANCE = 'T', TRANSFER = 'X' };
 enum { RESTART = 'R', MEMORY = 'M', ALLOCATIONS = 'C', PATH = 'P' };
-enum { STALL = 'W', AES_CALLS = 'K', FLOOD = 'F', REPORT = 'N' };
+enum { STALL = 'W', AES_CALLS = 'K', FLOOD = 'F', REPORT = 'N', CHATTER = 'Z' };
 enum { AIR = 'A', DATA_READY = 'Y', DONE = 'D' };
 enum { RECORD_HEADER = 5, MAX_RECORD = 1 << 16 };
 
@@ -145,8 +145,8 @@ static void start_transfer(wk_spi *transfer)
     armed = transfer;
 }
 
-/* `fate` is what esp_wifi_start does: 0 succeeds, 1 fails, 2 resets the chip. */
-static void boot(wk_reset_reason reason, uint8_t fate)
+/* `fate` is what esp_wifi_start does: 0 succeeds, 1 fails, 2 resets the chip. An `id` of 0 is random. */
+static void boot(wk_reset_reason reason, uint8_t fate, uint32_t id)
 {
     static wk_boot state;
     config = settings;
@@ -158,7 +158,8 @@ static void boot(wk_reset_reason reason, uint8_t fate)
             break;
         config = settings;
     }
-    if (getrandom(&config.boot_id, sizeof config.boot_id, 0) < 0 || !wk_start(module, &config))
+    config.boot_id = id;
+    if ((id == 0 && getrandom(&config.boot_id, sizeof id, 0) < 0) || !wk_start(module, &config))
         errx(1, "the core refused its configuration");
     wk_boot_end(&state);
     memset(&driver, 0, sizeof driver);
@@ -254,6 +255,10 @@ static void obey(void)
     case REPORT:
         wk_driver_report(&driver, payload + 1, payload[0]);
         break;
+    case CHATTER:
+        if (write(pty, payload, length) < 0)
+            err(1, "pty");
+        break;
     case STALL:
         stalled = payload[0];
         break;
@@ -268,7 +273,7 @@ static void obey(void)
         break;
     case RESTART:
         wk_stop(module);
-        boot(payload[0], payload[1]);
+        boot(payload[0], payload[1], wk_get32(payload + 2));
         break;
     case TRANSFER:
         transfer(payload, length);
@@ -318,7 +323,7 @@ int main(int argc, char **argv)
     if (strcmp(argv[1], "pty") == 0)
         open_pty();
     __sanitizer_install_malloc_and_free_hooks(on_malloc, on_free);
-    boot(WK_RESET_UNKNOWN, 0);
+    boot(WK_RESET_UNKNOWN, 0, 0);
 
     run();
     for (;;) {

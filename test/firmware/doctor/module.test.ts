@@ -6,7 +6,7 @@ import test from 'ava';
 import { openRadio } from '../../../boards/open-radio.ts';
 import { systemClock } from '../../../base/clock.ts';
 import { ControlServer } from '../../../firmware/daemon/server.ts';
-import { checkSlots } from '../../../firmware/doctor/module.ts';
+import { checkReset, checkSlots } from '../../../firmware/doctor/module.ts';
 import { LinkRadio } from '../../../hal/link/link-radio.ts';
 import { mockBench, mockSpiBench } from '../../hal/contract/benches.ts';
 import { Air } from '../../../hal/mock/air.ts';
@@ -101,6 +101,14 @@ test('hello: over SPI, from a module and from a silent one', async (t) => {
   t.regex(silent['key slots'], /^skip/);
 });
 
+test('last reset: warns of a bad one, with the cure that fits', (t) => {
+  const found = (reset) => byCheck(checkReset(reset))['last reset'];
+  t.is(found(undefined), undefined);
+  t.regex(found({ reason: 'power-on' }), /^ok: power-on/);
+  t.regex(found({ reason: 'brownout' }), /^warn: a brownout -> .*power supply/);
+  t.regex(found({ reason: 'crash', fault: 'f failed' }), /^warn: a crash \(f failed\) -> .*flash/);
+});
+
 test('hello: is not tried once a device has failed', async (t) => {
   const found = await examined(fakeMachine(t, PI_4), '[radio]\ntransport = "spi"');
   t.regex(found.spi, /^fail/);
@@ -180,5 +188,22 @@ testUnless(missingCModule())(
     await holder.refreshCounters();
     t.is(holder.counters().resets, 0);
     await holder.close();
+  },
+);
+
+testUnless(missingCModule())(
+  'hello: names the call that kept the radio from starting',
+  async (t) => {
+    const module = await startCModule({ link: 'pty' });
+    t.teardown(module.stop);
+    const machine = fakeMachine(t, { [module.path]: { link: module.path } });
+    const round = () => examined(machine, `[radio]\nport = "${module.path}"`);
+    await module.restart({ reason: 6, radio: 'resets' });
+    t.regex(
+      (await round()).hello,
+      /^fail: .*stopped in esp_wifi_start.*brownout\) -> check its power/,
+    );
+    await module.restart({ reason: 5 });
+    t.regex((await round())['last reset'], /^warn: its watchdog/);
   },
 );

@@ -158,6 +158,18 @@ export const protocolChecks = {
     assert.equal((await host.ask(hello, Message.info, (p) => p.sequence === 77)).body[0], 1);
   },
 
+  async 'a frame may ask for any rate that was announced, and no other'({ host }) {
+    const { address, rates } = host.info.radio;
+    const NO_SUCH_RATE = 0x7f;
+    for (const rate of [...(rates ?? [108]), NO_SUCH_RATE]) {
+      await host.openSession();
+      await host.configure();
+      const parts = encodeTransmit({ bytes: dataFrame(address, PEER), rate, tries: 2 });
+      host.connection.send(host.packet(Message.transmit, 1, ...parts));
+      assert.deepEqual(await host.results(1), [rates && rate === NO_SUCH_RATE ? 'refused' : 'out']);
+    }
+  },
+
   async 'commands that are cut short are invalid'({ host }) {
     for (const opcode of [Opcode.configure, Opcode.keySet, Opcode.keyDelete, Opcode.encrypt]) {
       assert.equal((await host.command(opcode)).result, Result.invalid);
