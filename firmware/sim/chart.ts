@@ -26,7 +26,7 @@ export const PLAIN: Look = {
 };
 
 export const terminalLook = (coloured: boolean): Look => ({
-  fills: [...'▁▂▃▄▅▆▇█'],
+  fills: ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'],
   point: '●',
   faintPoint: '·',
   marker: '┊',
@@ -91,6 +91,8 @@ export function labelLine(labels: readonly { column: number; text: string }[]): 
 }
 
 export function axisLine({ axis }: Look, columns: number, feet: readonly number[]): string {
-  const cells = Array.from({ length: columns }, (_, i) => (feet.includes(i) ? axis.foot : axis.line));
+  const cells = Array.from({ length: columns }, (_, i) =>
+    feet.includes(i) ? axis.foot : axis.line,
+  );
   return axis.corner.padStart(MARGIN) + cells.join('');
 }
