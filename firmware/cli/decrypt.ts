@@ -75,7 +75,10 @@ async function decrypt(file: string, options: Options, command: Command): Promis
   if (pcapng) summary.push(`Wrote ${plural(pcapng.count, 'frame')} to ${pcapng.sink.name}.`);
   (stdoutIsTaken ? process.stderr : process.stdout).write(`${summary.join('\n')}\n`);
   for (const warning of warningsOf(report)) warn(warning);
-  if (source.interrupted && source.seekable) return warn('interrupted before the end of the file');
+  if (source.interrupted && source.seekable) {
+    warn('interrupted before the end of the file');
+    return;
+  }
   const failure = failureOf(report);
   if (failure !== undefined) throw new WavekeyError('decrypt-failed', failure);
 }

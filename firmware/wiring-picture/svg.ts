@@ -54,5 +54,7 @@ export const box = (
   more: Attributes,
 ): string => tag('rect', { x, y, width, height, rx: 6, ...more });
 
-export const shorten = (words: string, most: number): string =>
-  [...words].length > most ? `${[...words].slice(0, most - 1).join('')}…` : words;
+export function shorten(words: string, most: number): string {
+  const letters = Array.from(new Intl.Segmenter().segment(words), ({ segment }) => segment);
+  return letters.length > most ? `${letters.slice(0, most - 1).join('')}…` : words;
+}

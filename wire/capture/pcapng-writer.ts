@@ -22,6 +22,8 @@ interface PacketFields {
 
 const MAX_OPTION_LENGTH = 0xffff;
 const NO_OPTIONS = Buffer.alloc(0);
+/** Splits a time in two without making a bigint for each half. */
+const time = new DataView(new ArrayBuffer(8));
 
 function option(code: number, value: Uint8Array): Buffer {
   const kept = value.subarray(0, MAX_OPTION_LENGTH);
@@ -38,10 +40,18 @@ const DIRECTIONS = {
   tx: option(OptionCode.packetFlags, Uint8Array.of(2, 0, 0, 0)),
 };
 
+/** Buffer's own method checks its arguments, nine times for each packet. */
+function put32(block: Buffer, at: number, value: number): void {
+  block[at] = value;
+  block[at + 1] = value >>> 8;
+  block[at + 2] = value >>> 16;
+  block[at + 3] = value >>> 24;
+}
+
 function stamp(block: Buffer, type: number): Buffer {
-  block.writeUInt32LE(type, 0);
-  block.writeUInt32LE(block.length, 4);
-  block.writeUInt32LE(block.length, block.length - 4);
+  put32(block, 0, type);
+  put32(block, 4, block.length);
+  put32(block, block.length - 4, block.length);
   return block;
 }
 
@@ -88,17 +98,18 @@ export function packetBlock(
   const options = packetOptions(packet);
   const optionsAt = PACKET_OFFSET + padTo4(captured);
   const block = allocate(optionsAt + options.length + 4);
-  block.writeUInt32LE(0, optionsAt - 4);
-  block.writeUInt32LE(packet.interfaceId, 8);
-  block.writeUInt32LE(Number(BigInt.asUintN(32, packet.timeNs >> 32n)), 12);
-  block.writeUInt32LE(Number(BigInt.asUintN(32, packet.timeNs)), 16);
-  block.writeUInt32LE(captured, 20);
-  block.writeUInt32LE(captured + (packet.missing ?? 0), 24);
+  put32(block, optionsAt - 4, 0);
+  put32(block, 8, packet.interfaceId);
+  time.setBigUint64(0, packet.timeNs);
+  put32(block, 12, time.getUint32(0));
+  put32(block, 16, time.getUint32(4));
+  put32(block, 20, captured);
+  put32(block, 24, captured + (packet.missing ?? 0));
   let at = PACKET_OFFSET;
   for (const part of packet.parts) {
     block.set(part, at);
     at += part.length;
   }
-  block.set(options, optionsAt);
+  if (options.length > 0) block.set(options, optionsAt);
   return stamp(block, BlockType.enhancedPacket);
 }

@@ -121,7 +121,7 @@ export function readKeyFile(path: string): KeyFile {
   try {
     const { text, inCodePage } = readBytewise(path);
     for (const [i, untrimmed] of text.split(/\r\n?|\n/).entries()) {
-      const line = untrimmed.replace(/^[ \t]+|[ \t]+$/g, '');
+      const line = untrimmed.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, '');
       if (line === '' || line.startsWith('#')) continue;
       place = `${name}, line ${i + 1}`;
       if (++count > MAX_KEYS) throw new Error(`a file can hold ${MAX_KEYS} keys at most`);

@@ -3,7 +3,7 @@ import { interfaceBlock, packetBlock, sectionBlock } from '../../../wire/capture
 import { LinkType } from '../../../wire/capture/record.ts';
 import { headerLength } from '../../../wire/header.ts';
 import { Duplicates } from './duplicates.ts';
-import { ethernetFrames } from './msdus.ts';
+import { ethernetPieces } from './msdus.ts';
 import { type Outcome, shownResult } from './outcome.ts';
 import type { Sink } from './sink.ts';
 
@@ -103,8 +103,8 @@ export class EthernetPcapng extends Pcapng {
   write(outcome: Outcome): void {
     const { record, whole } = outcome;
     if (!whole || this.#duplicates.isRepeat(whole, outcome)) return;
-    for (const ethernet of ethernetFrames(whole)) {
-      this.packet(LinkType.ethernet, record.timeNs, [ethernet]);
+    for (const pieces of ethernetPieces(whole)) {
+      this.packet(LinkType.ethernet, record.timeNs, pieces);
     }
   }
 }

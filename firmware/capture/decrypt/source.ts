@@ -1,8 +1,7 @@
 /** The bytes of a capture: from a file, a pipe or standard input, and through gzip if need be. */
-import { closeSync, createReadStream, fstatSync, openSync, readSync, type Stats } from 'node:fs';
+import { closeSync, createReadStream, fstatSync, openSync, read, type Stats } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { createGunzip } from 'node:zlib';
 import { messageOf, WavekeyError } from '../../../base/errors.ts';
@@ -77,15 +76,25 @@ export class Source {
     return this.#stream;
   }
 
+  /** Another thread reads the next chunk while this one is in use. */
   async *#readFile(): AsyncGenerator<Buffer> {
-    const buffer = Buffer.allocUnsafe(CHUNK_LENGTH);
-    for (let position = 0; !this.interrupted;) {
-      const length = readSync(this.#fd, buffer, 0, buffer.length, position);
+    const chunkLength = Math.min(CHUNK_LENGTH, this.stats.size + 4096);
+    let [buffer, spare] = [Buffer.allocUnsafe(chunkLength), Buffer.allocUnsafe(chunkLength)];
+    let position = 0;
+    const readOn = (): Promise<number | Error> =>
+      new Promise((resolve) => {
+        read(this.#fd, buffer, 0, chunkLength, position, (error, length) =>
+          resolve(error ?? length),
+        );
+      });
+    for (let reading = readOn(); !this.interrupted;) {
+      const length = await reading;
+      if (typeof length !== 'number') throw length;
       if (length === 0) return;
       position += length;
-      yield buffer.subarray(0, length);
-      // Signals are only heard between turns.
-      await nextTurn();
+      [buffer, spare] = [spare, buffer];
+      reading = readOn();
+      yield spare.subarray(0, length);
     }
   }
 
