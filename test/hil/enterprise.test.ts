@@ -23,7 +23,9 @@ const SERVERS = {
   expired: makeServer(issuing, { from: inDays(-9), to: inDays(-1) }),
   ahead: makeServer(issuing, { from: inDays(100), to: inDays(200) }),
 };
+// To reauthenticate, hostapd asks for no identity: it starts from the inner one of last time.
 const USERS = `"anonymous" PEAP,TTLS,TLS
+"${IDENTITY}" PEAP,TTLS
 "${IDENTITY}" MSCHAPV2,TTLS-MSCHAPV2,TTLS-PAP "${PASSWORD}" [2]
 `;
 
@@ -141,7 +143,7 @@ for (const [method, offload, akm] of [
       await link.host.ping(LINUX_IP, { size: 1000 });
     }
     await link.host.ping(LINUX_IP);
-    t.deepEqual([count('link-up'), count('link-down')], [1, 0]);
+    t.deepEqual([count('link-up'), count('link-down')], [1, 0], JSON.stringify(link.notices));
     const log = await bench.rig.hostapd.log();
     t.true(log.match(/CTRL-EVENT-EAP-SUCCESS/g).length >= 3);
     t.true(log.match(/pairwise key handshake completed/g).length >= 3);

@@ -364,6 +364,10 @@ test('a clock that is behind is named, and clockAtLeast gets past it', async (t)
   failed(t, await present(certificate), 'clock-not-set', /clock_at_least/);
   succeeded(t, await present(certificate, trusting));
   succeeded(t, await present(certificate, { clockAtLeast: inDays(50) }));
+  // As in 1970, when not even the root has begun.
+  const newRoot = makeCa('New', ahead);
+  const whole = makeServer(makeCa('Below', { issuer: newRoot, pathLength: 0, ...ahead }), ahead);
+  succeeded(t, await present(whole, { ...trusting, caCert: newRoot.pem }));
 });
 
 test('rule 25: what had expired by clockAtLeast is refused, whatever the clock says', async (t) => {
