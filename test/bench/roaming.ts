@@ -1,4 +1,5 @@
 // The longest gap in a station's traffic as it changes access point or channel, on timed air.
+import { ftAccessPoint } from '../support/ft-access-point.ts';
 import { House, switchChannel, WPA2 } from '../support/house.ts';
 import { row } from './rows.js';
 
@@ -6,11 +7,11 @@ const RUNS = 10;
 const SEND_EVERY_MS = 2;
 
 /** The worst of the runs, each with its own seed and its own moment within a beacon interval. */
-async function worstGap(scene) {
+async function worstGap(scene, build?) {
   let worst = 0;
   for (let seed = 0; seed < RUNS; seed++) {
     const air = { timed: true, fadingDb: 2, signalDbm: -55, seed };
-    const opened = await House.open(WPA2, { air, sta: { channels: undefined } });
+    const opened = await House.open(WPA2, { air, build, sta: { channels: undefined } });
     await opened.clock.advance(1000 + 10 * seed);
     worst = Math.max(worst, await scene(opened));
   }
@@ -34,6 +35,13 @@ async function roam({ house, air, sta, first }) {
     () => air.setSignal(sta, first, -78),
     () => house.serving === second,
   );
+}
+
+async function fastRoam({ house, air, sta, first }) {
+  const second = await ftAccessPoint(house, WPA2, { channel: 11 });
+  const gap = await gapAround(house, () => air.setSignal(sta, first, -78), () => house.serving === second);
+  if (second.handshakes > 0 || second.transitions !== 1) throw new Error('that was no fast transition');
+  return gap;
 }
 
 const channelSwitch = ({ house, sta, first }) =>
@@ -60,6 +68,7 @@ export const measure = async () => [
     '<=',
     100,
   ),
+  row('Gap in traffic, a fast transition with its search (modelled)', await worstGap(fastRoam, ftAccessPoint), 'ms', '<=', 30),
   row(
     'Gap in traffic, a channel switch (modelled)',
     await worstGap(channelSwitch),

@@ -1,6 +1,6 @@
 /** A station among several access points, and what real ones do that ours does not. */
 import { Air } from '../../hal/mock/air.ts';
-import { Subtype } from '../../wire/header.ts';
+import { Subtype, transmitter } from '../../wire/header.ts';
 import { macBytes } from '../../wire/mac.ts';
 import { ethernet, HOME, TestAir } from './network.ts';
 
@@ -22,10 +22,10 @@ export class House extends TestAir {
     this.air.tap((bytes) => this.heard.push(Buffer.from(bytes)));
   }
 
-  /** A station that has joined `first`, on channel 6. */
-  static async open(network = WPA2, { air, ap, sta } = {}) {
+  /** A station that has joined `first`, on channel 6. `build` stands in for `accessPoint`. */
+  static async open(network = WPA2, { air, ap, sta, build } = {}) {
     const house = new House(air);
-    const first = await house.accessPoint(network, ap);
+    const first = await (build ? build(house, network) : house.accessPoint(network, ap));
     house.sta = await house.station(network, { channels: [1, 6, 11], ...sta });
     house.sta.on('carrier', (up) => up || house.outages.push(house.clock.now()));
     return { house, clock: house.clock, air: house.air, sta: house.sta, first };
@@ -52,6 +52,11 @@ export class House extends TestAir {
 
   movesTo(ap, limitMs) {
     return this.clock.until(() => this.serving === ap, limitMs);
+  }
+
+  /** The management frames of one subtype that `from` has put on the air. */
+  sentBy(from, subtype) {
+    return this.heard.filter((frame) => frame[0] === subtype << 4 && transmitter(frame) === from.address);
   }
 
   /** The messages of the station's notices of one type. */
@@ -98,14 +103,14 @@ export class House extends TestAir {
 
 /** Passes each beacon and probe response through `edit` before it is protected. Returns the undo. */
 export function editAnnouncements(ap, edit) {
-  const { transmitter } = ap.stack;
-  const send = transmitter.sendManagement;
-  transmitter.sendManagement = (frame) => {
+  const path = ap.stack.transmitter;
+  const send = path.sendManagement;
+  path.sendManagement = (frame) => {
     const announces = [Subtype.beacon, Subtype.probeResponse].includes(frame.subtype);
     const body = announces ? edit(Buffer.from(frame.body), frame.subtype) : frame.body;
-    return send.call(transmitter, { ...frame, body });
+    return send.call(path, { ...frame, body });
   };
-  return () => void (transmitter.sendManagement = send);
+  return () => void (path.sendManagement = send);
 }
 
 /** Retunes the access point, and mends the channel that it names. */

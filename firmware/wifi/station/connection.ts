@@ -53,6 +53,7 @@ export class Connection {
   #finish!: (cause: WavekeyError) => void;
   /** From association on. */
   #aid: number | undefined;
+  #proven = false;
   #closed = false;
 
   constructor(stack: Stack, candidate: Candidate, context: JoinContext, events: ConnectionEvents) {
@@ -93,6 +94,8 @@ export class Connection {
 
   onManagement(frame: ManagementFrame): void {
     if (frame.subtype === Subtype.deauthentication || frame.subtype === Subtype.disassociation) {
+      // A roam has given up the old keys by now, and the new ones are a moment away.
+      if (this.#proven && this.peer.pmf && !frame.verified) return;
       this.#onFarewell(parseReason(frame.body) ?? Reason.unspecified);
     } else if (this.#aid === undefined) {
       this.#join.receive(frame);
@@ -125,7 +128,9 @@ export class Connection {
     this.presence.close();
     this.security.close();
     const told = this.#aid === undefined ? undefined : reason;
-    const closing = this.management.close(told, this.#deleteKeys);
+    // Until the proof we have installed nothing, and newer keys are those of the link that we roam from.
+    const deleteKeys = this.#proven ? this.#deleteKeys : () => Promise.resolve();
+    const closing = this.management.close(told, deleteKeys);
     this.#stack.background(closing.finally(() => this.#finish(cause)));
     this.#settle();
     this.#events.onDown();
@@ -143,7 +148,7 @@ export class Connection {
       this.candidate,
       this.peer.abilities,
       {
-        onProven: () => this.#events.onProven(),
+        onProven: () => this.#onProven(),
         onComeback: (delayMs) => this.#events.onComeback(delayMs),
         onJoined: (association) => {
           this.#aid = association.aid;
@@ -161,12 +166,17 @@ export class Connection {
       this.candidate,
       this.peer,
       {
-        onProven: () => this.#events.onProven(),
+        onProven: () => this.#onProven(),
         onAuthorized: () => this.#open(),
         onFailed: ({ cause, message, reason }) => this.close(cause, message, reason),
       },
       context,
     );
+  }
+
+  #onProven(): void {
+    this.#proven = true;
+    this.#events.onProven();
   }
 
   #onFarewell(reason: number): void {

@@ -4,7 +4,8 @@ import { BEACON_WAIT_MS, mustListenFirst, type Visit } from './scanner.ts';
 import type { Surroundings } from './surroundings.ts';
 import type { Sweep } from './sweep.ts';
 
-const PROBE_WAIT_MS = 40;
+/** Most access points answer within it. A slow one gets as long again, unless a search is brief. */
+const PROBE_WAIT_MS = 20;
 /**
  * Visits start one and a half usual beacon intervals apart. Two short ones to a channel where we
  * may only listen then cover a whole interval between them.
@@ -27,20 +28,21 @@ export class NeighborSearch {
   }
 
   /** One channel at a time, with traffic in between, until `isDone`. */
-  gently(channels: readonly number[], isDone: (sweep: Sweep) => boolean): Promise<Sweep> {
+  gently(channels: readonly number[], isDone: (sweep: Sweep) => boolean, { brief = false } = {}): Promise<Sweep> {
     const { scanner, stack, inTurn } = this.#around;
     const { presence } = this.#connection;
     const visits = scanner
       .likeliestFirst(channels)
       .flatMap((channel) => (mustListenFirst(channel) ? [channel, channel] : [channel]));
     return scanner.gather(async (sweep) => {
+      const visit = this.#visit(HALF_LISTEN_MS, () => !brief && !isDone(sweep));
       let nextAt = -Infinity;
       for (const channel of visits) {
         if (sweep.forbidden.has(channel)) continue;
         if (nextAt > stack.clock.now()) await presence.wait(nextAt - stack.clock.now());
         if (this.#connection.closed || isDone(sweep)) return;
         const startedAt = stack.clock.now();
-        await inTurn(() => this.#hop(sweep, channel));
+        await inTurn(() => this.#hop(sweep, channel, visit));
         nextAt = Math.max(startedAt + VISIT_PERIOD_MS, stack.clock.now() + MIN_HOME_MS);
         if (isDone(sweep)) return;
       }
@@ -53,7 +55,7 @@ export class NeighborSearch {
     const visitAll = async (sweep: Sweep): Promise<void> => {
       for (const channel of scanner.likeliestFirst(channels)) {
         if (this.#connection.closed || isDone(sweep)) return;
-        await scanner.visit(sweep, channel, this.#visit(BEACON_WAIT_MS));
+        await scanner.visit(sweep, channel, this.#visit(BEACON_WAIT_MS, () => !isDone(sweep)));
       }
     };
     return scanner.gather((sweep) =>
@@ -63,17 +65,16 @@ export class NeighborSearch {
     );
   }
 
-  async #hop(sweep: Sweep, channel: number): Promise<void> {
+  async #hop(sweep: Sweep, channel: number, visit: Visit): Promise<void> {
     const { scanner } = this.#around;
     const { presence, closed } = this.#connection;
-    const visit = this.#visit(HALF_LISTEN_MS);
     // Nothing else has the radio now, so a pause is the quiet before a channel switch.
     if (closed || presence.paused) return;
     if (channel === presence.channel) await scanner.probe(channel, visit);
     else await presence.away(() => scanner.visit(sweep, channel, visit));
   }
 
-  #visit(listenMs: number): Visit {
-    return { ssids: this.#ssids, listenMs, dwellMs: PROBE_WAIT_MS };
+  #visit(listenMs: number, lingers: () => boolean): Visit {
+    return { ssids: this.#ssids, listenMs, dwellMs: PROBE_WAIT_MS, lingers };
   }
 }

@@ -9,7 +9,7 @@ import type { Connection } from './connection.ts';
 import type { LinkMonitor } from './link-monitor.ts';
 import { NeighborSearch } from './neighbor-search.ts';
 import { type Occasion, SignalWatch } from './signal-watch.ts';
-import { listedChannels, prefersToStay, rankForTransition } from './steering.ts';
+import { isFavorite, listedChannels, rankForTransition } from './steering.ts';
 import type { Surroundings } from './surroundings.ts';
 import type { Sweep } from './sweep.ts';
 
@@ -82,7 +82,7 @@ export class Roamer {
     const answer = (target: MacAddress | undefined): void => {
       if (toUsAlone) management.sendAction(buildTransitionResponse(request.token, target));
     };
-    if (prefersToStay(request, peer.address)) return answer(peer.address);
+    if (!request.imminent && isFavorite(request, peer.address)) return answer(peer.address);
     this.#run(Urgency.request, async (isOver) => {
       const targets = await this.#findRequested(request, isOver);
       if (isOver()) return;
@@ -117,7 +117,8 @@ export class Roamer {
     const suffices = (target: Candidate): boolean =>
       this.#isBetter(target) || (occasion === 'moving' && this.#isRival(target));
     const isDone = (sweep: Sweep): boolean => isOver() || this.#targets(sweep).some(suffices);
-    return this.#targets(await this.#search.gently(this.#around.channels, isDone));
+    const brief = occasion === 'moving';
+    return this.#targets(await this.#search.gently(this.#around.channels, isDone, { brief }));
   }
 
   /** One frame's signal can be several dB off. */
@@ -189,7 +190,11 @@ export class Roamer {
     const timeLeftMs = request.disassociationTimer * candidate.bss.beaconIntervalMs;
     const pace = request.imminent && timeLeftMs < HURRY_MS ? 'quickly' : 'gently';
     const listed = channels.filter((channel) => listedChannels(request).includes(channel));
-    const found = listed.length > 0 ? rank(await this.#search[pace](listed, isOver)) : [];
+    const hasFavorite = (sweep: Sweep): boolean => {
+      const [best] = rank(sweep);
+      return isOver() || (best !== undefined && isFavorite(request, best.bss.bssid) && this.#isUsable(best));
+    };
+    const found = listed.length > 0 ? rank(await this.#search[pace](listed, hasFavorite)) : [];
     if (found.length > 0 || isOver()) return found;
     // The list may be out of date, or name no channel.
     const isDone = (sweep: Sweep): boolean =>

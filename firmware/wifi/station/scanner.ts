@@ -25,6 +25,8 @@ export interface Visit {
   readonly listenMs: number;
   /** How long to wait for answers. */
   readonly dwellMs: number;
+  /** Whether to wait as long again. */
+  readonly lingers?: () => boolean;
 }
 
 /** Resolves when the frame has left. */
@@ -101,9 +103,10 @@ export class Scanner {
   }
 
   /** On the channel that the radio is tuned to. */
-  async probe(channel: number, { ssids, dwellMs }: Visit): Promise<void> {
+  async probe(channel: number, { ssids, dwellMs, lingers }: Visit): Promise<void> {
     await Promise.all(ssids.map((ssid) => sendProbe(this.#stack, BROADCAST, ssid, channel)));
     await sleep(this.#stack.clock, dwellMs);
+    if (lingers?.()) await sleep(this.#stack.clock, dwellMs);
   }
 
   /** Those on which one of our networks was ever heard come first. */

@@ -21,11 +21,11 @@ export const listedChannels = ({ neighbors }: TransitionRequest): number[] =>
     .filter((listed) => listed.preference !== FORBIDDEN && !isSixGigahertz(listed.operatingClass))
     .map(({ channel }) => channel);
 
-/** Whether it names the `current` access point, and none above it. */
-export function prefersToStay(request: TransitionRequest, current: MacAddress): boolean {
-  const own = preferenceOf(request, current);
-  if (request.imminent || own < LOWEST_PREFERENCE) return false;
-  return request.neighbors.every(({ bssid }) => preferenceOf(request, bssid) <= own);
+/** Whether it names this access point, and none above it. */
+export function isFavorite(request: TransitionRequest, bssid: MacAddress): boolean {
+  const own = preferenceOf(request, bssid);
+  if (own < LOWEST_PREFERENCE) return false;
+  return request.neighbors.every((other) => preferenceOf(request, other.bssid) <= own);
 }
 
 /** The most preferred first. Unless we have to leave, only usable ones that it prefers to ours. */

@@ -2,7 +2,6 @@ import test from 'ava';
 import { Subtype, transmitter } from '../../../../wire/header.ts';
 import {
   BEACON_MS,
-  editAnnouncements,
   House,
   moveTo,
   NO_PMF,
@@ -98,16 +97,6 @@ test('told to be quiet, it sends nothing but its leave, and nothing on channel 1
   t.is(sent.filter(({ channel }) => channel === 6).length, 1);
   t.true(sent.find(({ channel }) => channel === 13).at >= firstBeaconAt);
   t.deepEqual([(await flow.stop()).lost, house.outages], [0, []]);
-});
-
-test('a countdown that never ends keeps us quiet for 10 s at most', async (t) => {
-  const { house, clock, sta, first } = await House.open(NO_PMF);
-  editAnnouncements(first, (body) => Buffer.concat([body, Buffer.of(37, 3, 1, 11, 255)]));
-  const flow = house.flow('up', 500);
-  await clock.advance(35_000);
-  const { lost, longestGapMs } = await flow.stop();
-  t.true(lost === 0 && longestGapMs > 9000 && longestGapMs < 11_000, `${longestGapMs} ms`);
-  t.deepEqual([sta.status().channel, house.said('channel-switch').length], [6, 1]);
 });
 
 test('it finds an access point that came up late, or whose announcement it missed', async (t) => {

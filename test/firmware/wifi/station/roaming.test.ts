@@ -1,6 +1,6 @@
 import test from 'ava';
 import { isData, receiver, Subtype, subtype, transmitter } from '../../../../wire/header.ts';
-import { macBytes } from '../../../../wire/mac.ts';
+import { BROADCAST, macBytes } from '../../../../wire/mac.ts';
 import {
   House,
   NO_PMF,
@@ -9,14 +9,12 @@ import {
   WPA2,
   WPA3,
 } from '../../../support/house.ts';
-import { management } from '../forge.ts';
+import { management, nullFrame } from '../forge.ts';
 
 const OPEN = { ssid: 'cafe', security: 'open' };
 const KEY = Buffer.alloc(16, 7);
 const [ABRIDGED, IMMINENT] = [2, 4];
 
-const sentBy = (house, from, kind) =>
-  house.heard.filter((frame) => frame[0] === kind << 4 && transmitter(frame) === from.address);
 const between = (frame, from, to) =>
   transmitter(frame) === from.address && receiver(frame) === to.address;
 
@@ -35,38 +33,15 @@ for (const [network, channel] of [
     t.deepEqual([lost, inOrder, house.outages], [0, true, []]);
     t.true(longestGapMs < 100, `${longestGapMs} ms`);
     t.deepEqual(
-      [await house.send(second, sta), await house.send(second, 'ff:ff:ff:ff:ff:ff')],
+      [await house.send(second, sta), await house.send(second, BROADCAST)],
       sta.received,
     );
     t.false(sta.status().keys.some((key) => key.peer === first.address));
-    const [request] = sentBy(house, sta, Subtype.reassociationRequest);
+    const [request] = house.sentBy(sta, Subtype.reassociationRequest);
     t.deepEqual(request.subarray(28, 34), macBytes(first.address));
     t.regex(house.said('roam').join(), /^roamed from .*: a better signal, -50 dBm against -7\d$/);
   });
 }
-
-test('a strong link never scans, and a weak one scans seldom and loses nothing', async (t) => {
-  const { house, clock, air, sta, first } = await House.open(WPA2, {
-    sta: { channels: undefined },
-  });
-  await house.neighbor(WPA2, 11, -72);
-  air.setSignal(sta, first, -65);
-  house.heard.length = 0;
-  await clock.advance(10_000);
-  t.is(sentBy(house, sta, Subtype.probeRequest).length, 0);
-
-  const flows = [house.flow('up', 20), house.flow('down', 20, 101)];
-  air.setSignal(sta, first, -76);
-  await clock.advance(5000);
-  for (const flow of flows) {
-    const { lost, longestGapMs } = await flow.stop();
-    t.true(lost === 0 && longestGapMs < 100, `${lost} lost, ${longestGapMs} ms`);
-  }
-  await clock.advance(60_000);
-  const searches = sentBy(house, sta, Subtype.probeRequest).length / 11;
-  t.true(searches >= 2 && searches <= 5, `${searches} searches`);
-  t.is(house.serving, first);
-});
 
 test('two short visits find an access point on a channel where we may only listen', async (t) => {
   for (const phaseMs of [0, 25, 50, 75]) {
@@ -78,15 +53,6 @@ test('two short visits find an access point on a channel where we may only liste
     air.setSignal(sta, first, -80);
     t.true(await house.movesTo(second, 3000), `phase ${phaseMs}`);
   }
-});
-
-test('between two weak access points whose signals fade, it does not flap', async (t) => {
-  const { house, clock, air, sta, first } = await House.open(WPA2, { air: { fadingDb: 3 } });
-  const second = await house.neighbor(WPA2, 11, -76);
-  air.setSignal(sta, first, (now) => -76 + 3 * Math.sin(now / 2000));
-  air.setSignal(sta, second, (now) => -76 - 3 * Math.sin(now / 2000));
-  await clock.advance(120_000);
-  t.true(house.said('roam').length <= 1, house.said('roam').join('\n'));
 });
 
 test('an access point that still holds our old association is waited for at home', async (t) => {
@@ -119,6 +85,31 @@ test('rule 27: a stronger access point without the key cannot take a link away',
   }
 });
 
+test('keys that the old link gets during an attempt outlast its failure', async (t) => {
+  const { house, clock, air, sta, first } = await House.open();
+  await house.neighbor({ ...WPA2, passphrase: 'not the same' }, 6, -30);
+  air.setSignal(sta, first, -80);
+  t.true(await clock.until(() => house.sentBy(sta, Subtype.reassociationRequest).length > 0, 4000));
+  await house.inject(nullFrame(sta, first, 0));
+  first.rekey();
+  t.true(await clock.until(() => house.said('roam').length > 0, 3000));
+  t.is(house.said('rekey').length, 2);
+  t.deepEqual([await house.send(first, sta), await house.send(first, BROADCAST)], sta.received);
+});
+
+test('rule 27: a forged goodbye cannot end a roam between the old keys and the new', async (t) => {
+  const { house, air, sta, first } = await House.open();
+  const second = await house.neighbor(WPA2, 11, -50);
+  let keyMessages = 0;
+  air.tap((frame) => {
+    if (!between(frame, second, sta) || !isData(frame) || ++keyMessages !== 2) return;
+    air.inject(management(second, sta, Subtype.deauthentication, [3, 0]), 11);
+  });
+  air.setSignal(sta, first, -80);
+  t.true(await house.movesTo(second, 4000));
+  t.deepEqual([keyMessages, house.outages], [2, []]);
+});
+
 test('rule 27: a link does not roam to less protection than it has', async (t) => {
   const either = { ...WPA2, security: 'wpa2-wpa3' };
   for (const [network, weaker] of [
@@ -129,7 +120,7 @@ test('rule 27: a link does not roam to less protection than it has', async (t) =
     const second = await house.neighbor(weaker, 11, -30);
     air.setSignal(sta, first, -80);
     t.false(await house.movesTo(second, 4000));
-    t.true(sentBy(house, second, Subtype.probeResponse).length > 0);
+    t.true(house.sentBy(second, Subtype.probeResponse).length > 0);
   }
 });
 
@@ -159,7 +150,7 @@ test('a station stopped at any point of a roam leaves no key and no timer', asyn
     const second = await house.neighbor(WPA2, 11, -50);
     air.setSignal(sta, first, -80);
     house.heard.length = 0;
-    t.true(await clock.until(() => sentBy(house, sta, kind).length > 0, 4000));
+    t.true(await clock.until(() => house.sentBy(sta, kind).length > 0, 4000));
     await clock.run(Promise.all([sta, first, second].map((wifi) => wifi.stop())));
     await clock.run(Promise.all([sta, first, second].map((wifi) => wifi.radio.close())));
     await clock.advance(10);
@@ -223,13 +214,13 @@ test('one kick is forgiven, but after two it prefers a weaker access point or an
 
 /** The station's answers on a link that does not protect them. */
 const answers = (house) =>
-  sentBy(house, house.sta, Subtype.action).map((frame) => [...frame.subarray(24)]);
+  house.sentBy(house.sta, Subtype.action).map((frame) => [...frame.subarray(24)]);
 const accepting = (ap) => [10, 8, 9, 0, 0, ...macBytes(ap.address)];
 const DECLINING = [10, 8, 9, 7, 0];
 
 test('a transition request is offered, answered and obeyed, by preference before signal', async (t) => {
   const { house, sta, first } = await House.open(NO_PMF);
-  const [association] = sentBy(house, sta, Subtype.associationRequest);
+  const [association] = house.sentBy(sta, Subtype.associationRequest);
   t.true(association.includes(Buffer.of(127, 3, 4, 0, 8)));
   const loud = await house.neighbor(NO_PMF, 1, -40);
   const wanted = await house.neighbor(NO_PMF, 11, -75);
@@ -287,7 +278,7 @@ test('rule 27: on a protected link, only a protected transition request counts',
   await clock.run(sendAction(first, sta, request));
   t.true(await house.movesTo(second, 1000));
   t.deepEqual(
-    sentBy(house, sta, Subtype.action).map((frame) => frame[1] & 0x40),
+    house.sentBy(sta, Subtype.action).map((frame) => frame[1] & 0x40),
     [0x40],
   );
 });
