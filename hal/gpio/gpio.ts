@@ -80,10 +80,10 @@ class Line implements InputLine, OutputLine {
       try {
         // A Pi goes on driving an output that is only unexported.
         pin?.setDirection('in');
-      } finally {
-        pin?.unexport();
+      } catch {
+        // The chip has gone, or another program has unexported the line.
       }
-      resolve();
+      resolve(pin?.unexport());
     });
   }
 

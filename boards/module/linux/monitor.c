@@ -13,6 +13,8 @@
 enum { MAX_INJECTED = 16, ECHO_TIMEOUT_MS = 500, READS_PER_TURN = 32, MAX_RADIOTAP = 512 };
 /* dot11ShortRetryLimit, and the rate that every adapter has in both bands: 6 Mbit/s. */
 enum { DEFAULT_TRIES = 7, COMMON_RATE = 12 };
+/* For a host that picks none: 12 Mbit/s. */
+enum { DEFAULT_DATA_RATE = 24 };
 
 static const char *interface_name;
 static monitor_interface adapter;
@@ -119,7 +121,7 @@ int monitor_open(const char *name, uint8_t rate, wk_config *config)
 {
     static uint8_t channels[UINT8_MAX], rates[UINT8_MAX];
     interface_name = name;
-    data_rate = rate;
+    data_rate = rate ? rate : DEFAULT_DATA_RATE;
     interface_claim(name, WK_MAX_FRAME, &adapter);
     tuning_start(name, &adapter.limits);
 
@@ -131,6 +133,8 @@ int monitor_open(const char *name, uint8_t rate, wk_config *config)
     for (unsigned number = 1; number <= UINT8_MAX; number++)
         if (adapter.limits.channels[number] != CHANNEL_FORBIDDEN)
             channels[config->channel_count++] = (uint8_t)number;
+    if (rate)
+        return adapter.packets;
     config->select_rate = select_rate;
     config->rates = rates;
     for (unsigned each = 1; each <= UINT8_MAX; each++)

@@ -5,9 +5,9 @@
 #include "module.h"
 
 /*
- * Takes the interface over until exit, and fills in the radio's part of `config`. Unicast data
- * for which the host names no rate goes at `rate`, in units of 500 kbit/s. Returns the descriptor
- * to poll; exits on failure.
+ * Takes the interface over until exit, and fills in the radio's part of `config`. A `rate`, in
+ * units of 500 kbit/s, is fixed for unicast data; with 0 the host picks. Returns the descriptor to
+ * poll; exits on failure.
  */
 int monitor_open(const char *name, uint8_t rate, wk_config *config);
 

@@ -16,7 +16,7 @@ static const char help[] =
     "  --link DEVICE     a serial or virtio port to the host (default: standard input and output)\n"
     "  --baud N          its speed (default: 921600)\n"
     "  --slots N         key slots, 0 to 64 (default: 16)\n"
-    "  --rate MBPS       the bit rate of unicast data if the host names none (default: 12)\n"
+    "  --rate MBPS       a fixed bit rate for unicast data (default: the host picks)\n"
     "  --help, --version\n"
     "\n"
     "SIGUSR1 prints the counters on standard error.\n"
@@ -68,7 +68,7 @@ options parse_options(int argc, char **argv)
         {"rate", required_argument, NULL, 'r'},      {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'V'},         {0},
     };
-    options parsed = {.speed = B921600, .slots = 16, .rate = 24};
+    options parsed = {.speed = B921600, .slots = 16};
     for (int option; (option = getopt_long(argc, argv, "h", known, NULL)) != -1;) {
         switch (option) {
         case 'i':

@@ -9,7 +9,7 @@ typedef struct {
     const char *link; /* NULL for standard input and output */
     speed_t speed;
     uint8_t slots;
-    uint8_t rate; /* in units of 500 kbit/s */
+    uint8_t rate; /* in units of 500 kbit/s; 0 if the host picks */
 } options;
 
 /* Exits for --help, --version and bad usage. */

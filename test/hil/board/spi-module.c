@@ -105,7 +105,7 @@ int main(int argc, char **argv)
     signal(SIGUSR1, hang);
     /* A real module has a processor of its own, and would not sleep through a reset pulse. */
     setpriority(PRIO_PROCESS, 0, -20);
-    int radio = monitor_open(argv[1], 24, &config);
+    int radio = monitor_open(argv[1], 0, &config);
     boot("power");
 
     for (;;) {

@@ -21,9 +21,9 @@ async function plugCable(folder) {
 
 export function radioModule(machine, slots) {
   const service = guestService(machine, 'module');
-  const start = () =>
+  const start = (flags = '') =>
     service.start(
-      `wavekey-module --interface wlan1 --link /dev/link --slots ${slots}`,
+      `wavekey-module --interface wlan1 --link /dev/link --slots ${slots} ${flags}`,
       `grep -q 'is ready' ${service.logFile}`,
     );
   let cable;
@@ -37,7 +37,7 @@ export function radioModule(machine, slots) {
     async restart(options = {}) {
       slots = options.slots ?? slots;
       await service.stop({ signal: 'KILL' });
-      await start();
+      await start(options.flags);
     },
     async unplug() {
       await terminate(cable);

@@ -107,8 +107,8 @@ test('the module comes back from a restart, an unplug and a hang', async (t) => 
   const { restart, unplug, replug, pause, resume } = rig.module;
   const after = (event, action) => Promise.all([once(radio, event), action()]);
 
-  await after('reset', () => restart({ slots: 5 }));
-  t.is(radio.info.keySlots, 5);
+  await after('reset', () => restart({ slots: 5, flags: '--rate 6' }));
+  t.like(radio.info, { keySlots: 5, rates: undefined }, 'with a fixed rate it offers none');
   await after('down', unplug);
   t.false(existsSync(rig.port));
   await after('reset', replug);
