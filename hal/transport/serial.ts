@@ -3,6 +3,7 @@ import { systemRandom } from '../../base/random.ts';
 import { checkInteger, WavekeyError } from '../../base/errors.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 import { escapeText } from '../../wire/ssid.ts';
+import { RebootLoopError } from '../link/boot-banners.ts';
 import { Connection } from '../link/connection.ts';
 import type { Transport, TransportListener } from '../link/transport.ts';
 import { OpenSerialPort } from './serial-port.ts';
@@ -99,8 +100,10 @@ export class SerialTransport implements Transport {
       throw new WavekeyError('port-ambiguous', `modules answer on ${names}: name one of the ports`);
     }
     const errors = answers as WavekeyError[];
-    const unopened = errors.find(({ code }) => code !== 'module-silent');
-    if (unopened) throw unopened;
+    const explained = errors.find(
+      (error) => error.code !== 'module-silent' || error instanceof RebootLoopError,
+    );
+    if (explained) throw explained;
     // With a reset on the way, a lone silent board deserves its chance.
     if (paths.length === 1 && this.#options.resetOnOpen) return paths[0]!;
     throw new WavekeyError(

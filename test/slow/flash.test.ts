@@ -145,7 +145,10 @@ test('radio refuses another series of ESP-IDF', async (t) => {
 // A real one on the PATH would be found first.
 if (missingCommands('idf.py')) {
   test('radio loads ESP-IDF from IDF_PATH, or says how to get it', async (t) => {
-    t.regex((await radio({})).stderr, /not found[^]*git clone[^]*install\.sh esp32s3/);
+    t.regex(
+      (await radio({})).stderr,
+      /not found[^]*git clone.*--branch v5\.5\.3[^]*install\.sh esp32s3/,
+    );
     withCommands('esp idf/tools', fakeIdf('v5.5'));
     writeFile(join(scratch, 'esp idf/export.sh'), 'PATH=$IDF_PATH/tools:$PATH$UNSET_VARIABLE');
     t.regex((await radio({ IDF_PATH: join(scratch, 'esp idf') })).stdout, /sdkconfig\.usb>/);

@@ -3,16 +3,16 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SerialPort } from 'serialport';
-import { systemClock } from '../../../base/clock.ts';
-import { systemRandom } from '../../../base/random.ts';
-import { LinkRadio } from '../../../hal/link/link-radio.ts';
-import { Air } from '../../../hal/mock/air.ts';
-import { MockModule } from '../../../hal/mock/module.ts';
-import { listSerialPorts } from '../../../hal/transport/serial-ports.ts';
-import { SerialTransport } from '../../../hal/transport/serial.ts';
-import { scratchFolder } from '../../support/cli.ts';
-import { missingCommands, testUnless } from '../../support/needs.ts';
-import { dataFrame, pattern, PEER, send, until } from '../contract/support.ts';
+import { systemClock } from '../../base/clock.ts';
+import { systemRandom } from '../../base/random.ts';
+import { LinkRadio } from '../../hal/link/link-radio.ts';
+import { Air } from '../../hal/mock/air.ts';
+import { MockModule } from '../../hal/mock/module.ts';
+import { listSerialPorts } from '../../hal/transport/serial-ports.ts';
+import { SerialTransport } from '../../hal/transport/serial.ts';
+import { scratchFolder } from '../support/cli.ts';
+import { missingCommands, testUnless } from '../support/needs.ts';
+import { dataFrame, pattern, PEER, send, until } from '../hal/contract/support.ts';
 
 const test = testUnless(missingCommands('socat'));
 const ESP = { vendorId: 0x303a, productId: 0x1001 };
@@ -157,6 +157,16 @@ test('auto does not guess between two modules', async (t) => {
   await t.throwsAsync(open(t, { path: 'auto', usbIds: [ESP], root }), {
     code: 'port-ambiguous',
     message: /ttyACM0 and .*ttyACM1: name one/,
+  });
+});
+
+test('auto passes on what a module in a reboot loop printed', async (t) => {
+  const root = scratch(t);
+  const socat = await pty(t, usbPort(root, 'ttyACM0', ESP));
+  socat.stdout.on('data', () => socat.stdin.write('rst:0xf (BROWNOUT_RST),boot:0xc\r\n'.repeat(3)));
+  await t.throwsAsync(open(t, { path: 'auto', usbIds: [ESP], root }), {
+    code: 'module-silent',
+    message: /ttyACM0 keeps rebooting .*BROWNOUT_RST/,
   });
 });
 
