@@ -22,7 +22,7 @@ import {
   resolveEnterprise,
   wipeEnterprise,
 } from './eap/options.ts';
-import { loadEapCredentials } from './load.ts';
+import { canLoad, loadEapCredentials } from './load.ts';
 import { type Option, refuse } from './network-error.ts';
 import { checkSecrets, isWpa3, needsSae, usesEap, usesHandshake, usesSae } from './secrets.ts';
 
@@ -190,7 +190,8 @@ export function resolveNetwork(options: NetworkOptions, role: Role): NetworkProf
   const { security, ssid } = settings;
   const { passphrase, psk, wepKey } = options;
   const enterprise = usesEap(security) ? resolveEnterprise(options, refuse) : undefined;
-  if (enterprise) loadEapCredentials().checkCredentials(enterprise, refuse);
+  // An interface resolves its networks as it starts, by when this check is always possible.
+  if (enterprise && canLoad()) loadEapCredentials().checkCredentials(enterprise, refuse);
   const secrets = { enterprise, psk: psk && copySecret(psk), wepKey: wepKey && copySecret(wepKey) };
   if (passphrase === undefined) return { ...settings, ...secrets, password: undefined };
   return {

@@ -16,7 +16,7 @@ const REMEMBERED_KEYS = 24;
 /** Old keys outlast the first use of a new one by one to two of these, for frames held for sleepers. */
 const CHECK_MS = 500;
 /** On a silent network nothing shows the switch. No access point takes this long to make it. */
-const SILENT_CHECKS = 120;
+const MAX_CHECKS = 120;
 
 interface Host {
   readonly vap: Vap;
@@ -30,8 +30,8 @@ export const stationCopy = (cipher: string, key: Uint8Array): Buffer =>
   cipher === 'tkip' ? swapMichaelKeys(key) : copySecret(key);
 
 /** A number that grows with each frame that one of the keys accepts. */
-const useOf = (keys: Iterable<Key>): bigint =>
-  [...keys].flatMap((key) => key.rxPns).reduce((sum, pn) => sum + BigInt(pn), 0n);
+const useOf = (keys: readonly Key[]): bigint =>
+  keys.flatMap((key) => key.rxPns).reduce((sum, pn) => sum + BigInt(pn), 0n);
 
 export class ReceivedGroupKeys {
   readonly #host: Host;
@@ -92,13 +92,9 @@ export class ReceivedGroupKeys {
     this.#watch = undefined;
     if (this.#old.size === 0) return;
     const unused = useOf(installed);
-    let oldUse = useOf(this.#old);
-    let silentChecks = 0;
+    let checks = 0;
     const check = (): void => {
-      const use = useOf(this.#old);
-      silentChecks = use === oldUse ? silentChecks + 1 : 0;
-      oldUse = use;
-      const switched = useOf(installed) !== unused || silentChecks >= SILENT_CHECKS;
+      const switched = useOf(installed) !== unused || ++checks === MAX_CHECKS;
       this.#watch = this.#host.clock.after(CHECK_MS, switched ? () => this.#retire() : check);
     };
     this.#watch = this.#host.clock.after(CHECK_MS, check);

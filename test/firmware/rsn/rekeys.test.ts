@@ -27,7 +27,8 @@ for (const extendedKeyId of [false, true]) {
       if (!acknowledged) world.air.filter = (frame) => !isLost(frame);
       for (const { radio } of acknowledged ? [ap, sta] : []) {
         const emit = radio.emit.bind(radio);
-        radio.emit = (event, ...args) => (event === 'frame' && isLost(args[0].bytes)) || emit(event, ...args);
+        radio.emit = (event, ...args) =>
+          (event === 'frame' && isLost(args[0].bytes)) || emit(event, ...args);
       }
       const installs = [];
       for (const { vap } of [ap, sta]) {
@@ -72,7 +73,8 @@ test('an access point finishes a rekey whose message 4 never comes under the old
   const old = generation();
   let heard = 0;
   ap.radio.emit = (event, ...args) =>
-    (event === 'frame' && isData(args[0].bytes) && ++heard > 1 && generation() === old) || emit(event, ...args);
+    (event === 'frame' && isData(args[0].bytes) && ++heard > 1 && generation() === old) ||
+    emit(event, ...args);
   ap.rekey();
   t.true(await clock.until(() => count(ap, /^new pairwise/) === 1, 3000));
   await clock.advance(100);
@@ -83,7 +85,9 @@ test('an access point finishes a rekey whose message 4 never comes under the old
 /** Frames that a departed station could make with the group keys as they are now. */
 function underPresentKeys(world, ap, sta) {
   const deauthentication = management(ap, sta, Subtype.deauthentication, [3, 0]).fill(0xff, 4, 10);
-  const data = Buffer.from(world.heard.findLast((frame) => isData(frame) && receiver(frame) === sta.address));
+  const data = Buffer.from(
+    world.heard.findLast((frame) => isData(frame) && receiver(frame) === sta.address),
+  );
   data.fill(0xff, 4, 10)[1] &= ~0x40;
   return [data, deauthentication].map((bytes) => ap.vap.encap({ bytes }).bytes);
 }
@@ -111,11 +115,27 @@ for (const beaconProtection of [false, true]) {
   });
 }
 
+test('rule 20: on a silent network, using an old group key does not keep it alive', async (t) => {
+  const { world, clock, ap, sta } = await joinedPair(
+    { ...NETWORK, beaconProtection: false },
+    { ap: { offload: 'off' } },
+  );
+  await world.send(ap, sta);
+  const stale = [1, 2, 3].map(() => underPresentKeys(world, ap, sta)[0]);
+  ap.rekey();
+  for (const frame of stale) {
+    await clock.advance(20_500);
+    await world.inject(frame);
+  }
+  t.deepEqual([groupIds(sta), sta.vap.drops.get('no-key')], [[2, 5], 1]);
+});
+
 test('old group keys stay while the access point waits for a slow station', async (t) => {
   const pair = await joinedPair(NETWORK);
   const { world, clock, ap, sta } = pair;
   const slow = await world.station(NETWORK);
-  world.air.filter = (frame) => isGroupAddressed(frame) || !isData(frame) || receiver(frame) !== slow.address;
+  world.air.filter = (frame) =>
+    isGroupAddressed(frame) || !isData(frame) || receiver(frame) !== slow.address;
   ap.rekey();
   await clock.advance(3000);
   t.deepEqual(groupIds(sta), [1, 2, 4, 5, 6, 7]);
