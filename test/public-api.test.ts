@@ -10,12 +10,12 @@ const PUBLIC = {
   '.': {
     names: `AccessPointOptions DataCipher InterfaceStatus MacAddress NetworkOptions
       Notice PeerStatus RadioConfig ScanResult Security StationOptions TracedFrame
-      openRadio`,
+      EnterpriseOptions TransitionDisableStore openRadio`,
     classes: {
       AccessPoint: 'disconnect rekey',
-      Station: 'connect rekey scan',
+      Station: 'connect rekey scan setNetworks',
       WavekeyError: 'code name',
-      WifiInterface: 'address carrier congested mtu rekey send start status stop vap',
+      WifiInterface: 'address carrier congested forward mtu rekey send start status stop vap',
     },
   },
   './crypto': {
@@ -24,7 +24,8 @@ const PUBLIC = {
       DropReason Dropped Encapped Enmicked IntegrityCipherState
       IntegrityCipherTemplate KeyCounters KeySpec KeyStatus MichaelFailure
       OffloadPolicy RandomSource ReplayFailure RxFrame RxOffload Timer TxFrame
-      TxOffload cipherAvailable getCipher registerCipher unregisterCipher`,
+      TxOffload CipherEvents CryptoHost ccmpNonce frameAad gcmpNonce
+      cipherAvailable getCipher registerCipher unregisterCipher`,
     classes: {
       CryptoDevice: 'createVap driverFailures drops receive reloadKeys updating',
       Key: 'cipher generation index peer rxPns txPn',
@@ -38,7 +39,7 @@ const PUBLIC = {
   },
   './hal': {
     names: `LinkRadioOptions Radio RadioEvents RadioInfo RadioSettings ReceivedFrame
-      SerialOptions Transport TransportListener TxStatus`,
+      SerialOptions Transport TransportListener TxStatus AirFrame LastReset`,
     classes: {
       LinkRadio: `close configure counters cryptoCapabilities flush info keyAlloc keyDelete
         keySet open transmit transmitRoom`,
@@ -46,9 +47,9 @@ const PUBLIC = {
     },
   },
   './testing': {
-    names: 'AirOptions MockRadioOptions seededRandom',
+    names: 'AirOptions MockRadioOptions OnAir seededRandom',
     classes: {
-      Air: 'clock dropped filter inject loss tap',
+      Air: 'ackLoss clock dropped filter inject loss setSignal tap timed',
       FakeClock: 'advance after now pendingTimers run until',
       MockRadio: `busy faults hang keyAlloc keyDelete keySet keyUpdateBegin keyUpdateEnd
         plugIn reservedSlots reset resume slots stats unplug violations`,
