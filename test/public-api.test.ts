@@ -41,7 +41,7 @@ const PUBLIC = {
     names: `LinkRadioOptions Radio RadioEvents RadioInfo RadioSettings ReceivedFrame
       SerialOptions Transport TransportListener TxStatus AirFrame LastReset`,
     classes: {
-      LinkRadio: `close configure counters cryptoCapabilities flush info keyAlloc keyDelete
+      LinkRadio: `clock close configure counters cryptoCapabilities flush info keyAlloc keyDelete
         keySet open transmit transmitRoom`,
       SerialTransport: 'advice bytesPerSecond close name open write',
     },
