@@ -8,7 +8,7 @@ import { CORE, CORE_SOURCES, ESP32_CAPACITIES } from './c-sources.ts';
 import { missingCommands, ROOT } from './needs.ts';
 
 const FLAGS = [
-  ...['-std=c11', '-D_GNU_SOURCE', `-I${CORE}`, '-O1', '-g', '-Wall', '-Wextra', '-Werror'],
+  ...['-std=c11', '-D_GNU_SOURCE', `-I${CORE}`, '-O0', '-g', '-Wall', '-Wextra', '-Werror'],
   // Older sanitizer runtimes crash at random under a new kernel's address randomisation.
   ...['-fsanitize=address,undefined', '-fno-sanitize-recover=all', '-no-pie'],
 ];

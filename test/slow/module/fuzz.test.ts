@@ -1,4 +1,4 @@
-/** A short seeded run. For a long one: FUZZ_SECONDS=120 npx ava test/boards/module/fuzz.test.ts */
+/** A short seeded run. FUZZ_SECONDS=120 in the environment makes a long one. */
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { spawnSync } from 'node:child_process';
 import { tmpdir } from 'node:os';
@@ -36,7 +36,11 @@ function seedInput() {
 }
 
 test('libFuzzer finds no fault in the core', async (t) => {
-  const fuzzer = await buildSanitized('clang', SOURCES, ['-fsanitize=fuzzer', ...ESP32_CAPACITIES]);
+  const fuzzer = await buildSanitized('clang', SOURCES, [
+    '-O1',
+    '-fsanitize=fuzzer',
+    ...ESP32_CAPACITIES,
+  ]);
   const seconds = process.env.FUZZ_SECONDS;
   const effort = seconds ? [`-max_total_time=${seconds}`] : ['-seed=1', '-runs=8000'];
   const cwd = await mkdtemp(join(tmpdir(), 'wavekey-fuzz-'));

@@ -1,7 +1,7 @@
 import { missingCModule, startCModule } from '../../support/c-module.ts';
 import { testUnless } from '../../support/needs.ts';
-import { cBench } from './benches.ts';
-import { CONTRACT } from './suite.ts';
+import { cBench } from '../../hal/contract/benches.ts';
+import { CONTRACT } from '../../hal/contract/suite.ts';
 
 const test = testUnless(missingCModule());
 
