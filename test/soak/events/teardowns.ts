@@ -86,15 +86,20 @@ export const TEARDOWNS = {
   'channel switch action': (link, { dice }) => [
     dice.pick([toStation, toAll])(link, Subtype.action, `0004${SWITCH_ELEMENT}`),
   ],
-  // Only beacon protection can tell this from a true one.
   'beacon with a channel switch': (link, { beacons }) => {
     const { bytes } = beacons.get(link.ap) ?? {};
-    if (!bytes || bytes.at(-18) !== MIC_ELEMENT) return undefined;
+    const element = Buffer.from(SWITCH_ELEMENT, 'hex');
+    if (bytes?.at(-18) !== MIC_ELEMENT) return bytes && [Buffer.concat([bytes, element])];
     const [signed, mic] = [bytes.subarray(0, -18), Buffer.from(bytes.subarray(-18))];
     // The packet number.
     mic[8] = 1;
-    const element = Buffer.from(SWITCH_ELEMENT, 'hex');
     return [Buffer.concat([signed, element, mic]), Buffer.concat([signed, element])];
+  },
+  'beacon with a flipped bit': (link, { beacons, dice }) => {
+    const bytes = Buffer.from(beacons.get(link.ap)?.bytes ?? []);
+    if (bytes.length === 0) return undefined;
+    bytes[dice.between(32, bytes.length - 1)] ^= 1 << dice.between(0, 7);
+    return [bytes];
   },
   // Disassociation is imminent.
   'transition request': (link) => [toStation(link, Subtype.action, '0a0701040100ff')],

@@ -7,6 +7,7 @@ import {
   NO_GENERATION_CHECK,
   NO_REINSTALL_GUARD,
   PLAINTEXT_LET_IN,
+  PROTECTION,
   ROBUST_FRAMES_LET_IN,
 } from './guards.ts';
 import { edit } from './mutate.ts';
@@ -17,6 +18,7 @@ const MANAGEMENT = 'firmware/wifi/peer-management.ts';
 const MARKS = 'crypto/frames/marks.ts';
 const PLACEMENT = 'crypto/driver/placement.ts';
 const PMKSA = 'firmware/rsn/pmksa-cache.ts';
+const eap = (name) => `firmware/rsn/eap/${name}.ts`;
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
 const SUPPLICANT = 'firmware/rsn/supplicant.ts';
@@ -148,6 +150,11 @@ export const RULE_GUARDS = [
     without(GROUP_KEYS, 'if (installed.length > 0) this.#watchForUse(installed);'),
   ],
   [
+    21,
+    'a BIGTK that no beacon announced',
+    edit('firmware/rsn/group-key-data.ts', 'of beaconProtection ?', 'of false ?'),
+  ],
+  [
     22,
     'a weaker network',
     edit('firmware/rsn/transition-disable.ts', 'if (bit === 0 ||', 'if (true ||'),
@@ -162,4 +169,66 @@ export const RULE_GUARDS = [
   ],
   [24, 'the bound', never(PMKSA, 'this.#entries.size === this.#capacity')],
   [24, 'expiry', edit(PMKSA, '() => this.forget(peer)', '() => {}')],
+  [
+    25,
+    'our certificate waits',
+    edit(eap('tunnel'), 'if (!this.verified) this', 'if (!this.verified && this.established) this'),
+  ],
+  [25, 'the name', never(eap('verify'), '!domains.some((domain) => isFor(server, domain))')],
+  [
+    25,
+    'the CA',
+    edit(eap('verify'), '= pathToAnchor(certificates, anchors);', '= [...certificates];'),
+  ],
+  [
+    25,
+    'the chain under a slow clock',
+    edit(eap('verify'), 'if (isPlainChain(path)) return;', 'return;'),
+  ],
+  [
+    25,
+    'the floor of the clock',
+    edit(eap('verify'), 'Math.max(now, start, floor)', 'Math.max(now, start)'),
+  ],
+  [
+    25,
+    "OpenSSL's verdict",
+    edit(eap('verify'), 'fault === undefined || fault === NOT_YET_VALID', 'true'),
+  ],
+  [
+    26,
+    'an early success',
+    edit(eap('peer'), 'else if (this.#complete)', 'else if (conversation.session)'),
+  ],
+  [26, 'the inner method', edit(eap('peap'), 'if (!this.#inner.proved) throw', 'if (false) throw')],
+  [
+    26,
+    'the crypto-binding',
+    edit(
+      eap('peap'),
+      'secretsEqual(request.subarray(Binding.mac), compoundMac(one, request))',
+      'true',
+    ),
+  ],
+  [
+    26,
+    "the server's proof",
+    edit(eap('mschapv2'), "secretsEqual(Buffer.from(hex, 'hex'), this.#proof)", 'true'),
+  ],
+  [26, "TLS 1.3's commitment", edit(eap('eap-tls'), 'accepted || !isTls13', 'true')],
+  [27, 'beacons verify', never(PROTECTION, 'vap.getKey(index)?.config.receive')],
+  [
+    27,
+    'actions verify',
+    ROBUST_FRAMES_LET_IN,
+    never(
+      'firmware/wifi/station/upkeep.ts',
+      'this.#connection.peer.protectsManagement && !verified',
+    ),
+  ],
+  [
+    27,
+    'a false announcement is remembered',
+    never('firmware/wifi/station/channel-switcher.ts', 'now < this.#distrustUntil'),
+  ],
 ].map(([rule, name, ...edits]) => ({ rule, name, edits }));
