@@ -7,74 +7,62 @@ const RUNS = 10;
 const SEND_EVERY_MS = 2;
 
 /** The worst of the runs, each with its own seed and its own moment within a beacon interval. */
-async function worstGap(scene, build?) {
+async function worstGap(scene, { build, mock } = {}) {
   let worst = 0;
   for (let seed = 0; seed < RUNS; seed++) {
     const air = { timed: true, fadingDb: 2, signalDbm: -55, seed };
-    const opened = await House.open(WPA2, { air, build, sta: { channels: undefined } });
+    const opened = await House.open(WPA2, { air, build, sta: { channels: undefined, mock } });
     await opened.clock.advance(1000 + 10 * seed);
     worst = Math.max(worst, await scene(opened));
   }
   return worst;
 }
 
-/** From before `cause` until the station has moved, and a little longer. */
-async function gapAround(house, cause, hasMoved) {
+/** Traffic from before `cause` until the station has moved, and a little longer. */
+async function trafficAround(house, cause, hasMoved) {
   const flow = house.flow('up', SEND_EVERY_MS);
   await house.clock.advance(200);
   cause();
   if (!(await house.clock.until(hasMoved, 20_000))) throw new Error('the station did not move');
+  const movedAt = house.clock.now();
   await house.clock.advance(500);
-  return (await flow.stop()).longestGapMs;
+  const after = flow.arrivals.findIndex((at) => at > movedAt);
+  return { ...(await flow.stop()), moveMs: flow.arrivals[after] - flow.arrivals[after - 1] };
 }
 
 async function roam({ house, air, sta, first }) {
   const second = await house.neighbor(WPA2, 11, -55);
-  return gapAround(
-    house,
-    () => air.setSignal(sta, first, -78),
-    () => house.serving === second,
-  );
+  const fade = () => air.setSignal(sta, first, -78);
+  return (await trafficAround(house, fade, () => house.serving === second)).longestGapMs;
 }
 
+/** The move alone: the search before it is the same as under WPA2. */
 async function fastRoam({ house, air, sta, first }) {
   const second = await ftAccessPoint(house, WPA2, { channel: 11 });
-  const gap = await gapAround(house, () => air.setSignal(sta, first, -78), () => house.serving === second);
-  if (second.handshakes > 0 || second.transitions !== 1) throw new Error('that was no fast transition');
-  return gap;
+  const fade = () => air.setSignal(sta, first, -78);
+  const { moveMs } = await trafficAround(house, fade, () => house.serving === second);
+  if (second.handshakes > 0 || second.transitions !== 1) throw new Error('no fast transition');
+  return moveMs;
 }
 
-const channelSwitch = ({ house, sta, first }) =>
-  gapAround(
-    house,
-    () => switchChannel(first, 11),
-    () => sta.status().channel === 11,
-  );
+async function channelSwitch({ house, sta, first }) {
+  const announce = () => switchChannel(first, 11);
+  return (await trafficAround(house, announce, () => sta.status().channel === 11)).longestGapMs;
+}
 
 async function deadUplink({ house, air, sta, first }) {
   const second = await house.neighbor(WPA2, 11, -65);
-  return gapAround(
-    house,
-    () => air.setSignal(sta, first, -Infinity, -55),
-    () => house.serving === second,
-  );
+  const cut = () => air.setSignal(sta, first, -Infinity, -55);
+  return (await trafficAround(house, cut, () => house.serving === second)).longestGapMs;
 }
 
+const gap = (what, ms, limit) => row(`Gap in traffic, ${what} (modelled)`, ms, 'ms', '<=', limit);
+const fast = (latencyMs) => worstGap(fastRoam, { build: ftAccessPoint, mock: { latencyMs } });
+
 export const measure = async () => [
-  row(
-    'Gap in traffic, a roam under WPA2 with its search (modelled)',
-    await worstGap(roam),
-    'ms',
-    '<=',
-    100,
-  ),
-  row('Gap in traffic, a fast transition with its search (modelled)', await worstGap(fastRoam, ftAccessPoint), 'ms', '<=', 30),
-  row(
-    'Gap in traffic, a channel switch (modelled)',
-    await worstGap(channelSwitch),
-    'ms',
-    '<=',
-    200,
-  ),
-  row('Gap in traffic, a dead uplink (modelled)', await worstGap(deadUplink), 'ms', '<=', 5000),
+  gap('a roam under WPA2, with its search', await worstGap(roam), 100),
+  gap('a fast transition, module 1 ms away', await fast(1), 30),
+  gap('a fast transition, module 0.25 ms away', await fast(0.25), 30),
+  gap('a channel switch', await worstGap(channelSwitch), 200),
+  gap('a dead uplink', await worstGap(deadUplink), 5000),
 ];

@@ -12,7 +12,7 @@ const PROBE_WAIT_MS = 20;
  */
 const VISIT_PERIOD_MS = 153.6;
 const HALF_LISTEN_MS = 60;
-const MIN_HOME_MS = 60;
+export const MIN_HOME_MS = 60;
 
 export class NeighborSearch {
   readonly #around: Surroundings;
@@ -28,7 +28,11 @@ export class NeighborSearch {
   }
 
   /** One channel at a time, with traffic in between, until `isDone`. */
-  gently(channels: readonly number[], isDone: (sweep: Sweep) => boolean, { brief = false } = {}): Promise<Sweep> {
+  gently(
+    channels: readonly number[],
+    isDone: (sweep: Sweep) => boolean,
+    { brief = false } = {},
+  ): Promise<Sweep> {
     const { scanner, stack, inTurn } = this.#around;
     const { presence } = this.#connection;
     const visits = scanner
@@ -55,7 +59,11 @@ export class NeighborSearch {
     const visitAll = async (sweep: Sweep): Promise<void> => {
       for (const channel of scanner.likeliestFirst(channels)) {
         if (this.#connection.closed || isDone(sweep)) return;
-        await scanner.visit(sweep, channel, this.#visit(BEACON_WAIT_MS, () => !isDone(sweep)));
+        await scanner.visit(
+          sweep,
+          channel,
+          this.#visit(BEACON_WAIT_MS, () => !isDone(sweep)),
+        );
       }
     };
     return scanner.gather((sweep) =>

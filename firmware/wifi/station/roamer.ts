@@ -7,7 +7,7 @@ import { canCarryData, type Candidate, findRoamTargets } from './candidates.ts';
 import type { ChannelSwitcher } from './channel-switcher.ts';
 import type { Connection } from './connection.ts';
 import type { LinkMonitor } from './link-monitor.ts';
-import { NeighborSearch } from './neighbor-search.ts';
+import { MIN_HOME_MS, NeighborSearch } from './neighbor-search.ts';
 import { type Occasion, SignalWatch } from './signal-watch.ts';
 import { isFavorite, listedChannels, rankForTransition } from './steering.ts';
 import type { Surroundings } from './surroundings.ts';
@@ -127,6 +127,8 @@ export class Roamer {
     const holds = (sweep: Sweep): boolean =>
       this.#targets(sweep).some((again) => again.bss.bssid === bss.bssid && this.#isBetter(again));
     const sweep = await this.#search.gently([bss.channel], (soFar) => isOver() || holds(soFar));
+    // The frames that waited through the visit go before the next pause.
+    await this.#connection.presence.wait(MIN_HOME_MS);
     return !isOver() && holds(sweep);
   }
 
@@ -192,7 +194,10 @@ export class Roamer {
     const listed = channels.filter((channel) => listedChannels(request).includes(channel));
     const hasFavorite = (sweep: Sweep): boolean => {
       const [best] = rank(sweep);
-      return isOver() || (best !== undefined && isFavorite(request, best.bss.bssid) && this.#isUsable(best));
+      return (
+        isOver() ||
+        (best !== undefined && isFavorite(request, best.bss.bssid) && this.#isUsable(best))
+      );
     };
     const found = listed.length > 0 ? rank(await this.#search[pace](listed, hasFavorite)) : [];
     if (found.length > 0 || isOver()) return found;
@@ -207,7 +212,8 @@ export class Roamer {
     for (const target of targets.slice(0, MAX_TARGETS)) {
       if (isOver()) return;
       if (await this.#options.roam(target, why)) {
-        return this.#around.reputation.shun(this.#connection.peer.address);
+        this.#around.reputation.shun(this.#connection.peer.address);
+        return;
       }
     }
   }

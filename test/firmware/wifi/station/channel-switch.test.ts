@@ -141,7 +141,7 @@ test('rule 27: with beacon protection, no forged frame moves the radio', async (
 });
 
 test('rule 27: without it, forged announcements cost a protected link one short pause', async (t) => {
-  const { house, clock, air, sta, first } = await House.open(BARE_BEACONS);
+  const { house, air, sta, first } = await House.open(BARE_BEACONS);
   // The forger acknowledges our frames on the other channel too.
   const decoy = { address: first.address, hear: (bytes, channel) => channel === 11 };
   air.attach(decoy);
