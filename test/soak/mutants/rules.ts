@@ -160,12 +160,23 @@ export const RULE_GUARDS = [
     edit('firmware/rsn/transition-disable.ts', 'if (bit === 0 ||', 'if (true ||'),
   ],
   [
+    22,
+    'bits that would lock us out',
+    edit('firmware/rsn/transition-disable.ts', 'bits & bitMetBy(link)', 'bits'),
+  ],
+  [
     23,
     "the response's MIC",
     never(
       'firmware/rsn/ft/transition.ts',
       '!secretsEqual(fte.mic, this.#mic(Step.response, response))',
     ),
+  ],
+  [24, 'another AKM', edit(PMKSA, 'pmksa?.akm === akm', 'true')],
+  [
+    24,
+    "its owner's link",
+    never('firmware/wifi/access-point/admission.ts', 'present?.peer.protectsManagement && !sae'),
   ],
   [24, 'the bound', never(PMKSA, 'this.#entries.size === this.#capacity')],
   [24, 'expiry', edit(PMKSA, '() => this.forget(peer)', '() => {}')],
