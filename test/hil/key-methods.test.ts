@@ -124,14 +124,20 @@ for (const offload of Object.keys(PLACES)) {
   test(`access point: Linux verifies our beacons (offload ${offload})`, async (t) => {
     const config = supplicantConfig('wpa3', { beacon_prot: 1 });
     const link = await admitSupplicant(t, config, WPA3, { offload });
-    const key = (index, file) =>
-      `for k in /sys/kernel/debug/ieee80211/phy0/keys/*; do [ $(cat $k/keyidx) = ${index} ] && cat $k/${file}; done`;
-    await rig.waitFor(`${key(6, 'rx_spec')} | grep -q '[1-9a-f]'`);
+    const taken = `$(iw dev wlan0 station dump | awk '/beacon rx/ { print $3 }')`;
+    const takesMore = async () => rig.waitFor(`[ ${taken} -gt ${parseInt(await rig.sh(`echo ${taken}`)) + 5} ]`);
+    await takesMore();
     link.wifi.rekey();
-    await rig.waitFor(`${key(7, 'rx_spec')} | grep -q '[1-9a-f]'`);
-    t.is(parseInt(await rig.sh(`${key(7, 'icverrors')}; true`)), 0);
+    await link.until('rekeys', () => link.count('rekey') === 2);
+    await takesMore();
     await carries(t, link, offload);
     t.notRegex(await rig.supplicant.log(), /UNPROT-BEACON|CTRL-EVENT-DISCONNECTED/);
+
+    // Linux is checking: the same beacon with a later packet number fails.
+    const { bytes } = link.management('tx', Subtype.beacon).at(-1);
+    bytes[bytes.length - 9] = 1;
+    await new Promise((resolve) => radio.transmit({ bytes }, resolve));
+    await rig.supplicant.waitForLog(/UNPROT-BEACON/);
   });
 }
 
