@@ -58,7 +58,10 @@ const entriesOf = (set: KeySet | undefined): Entry[] =>
   [set?.gtk, set?.igtk, set?.bigtk].filter((entry) => entry !== undefined);
 
 const integrityKeyOf = ({ index, key, material }: Entry): Parameters<typeof buildIgtkKde>[0] => ({
- index, ipn: key?.txPn ?? 0, key: material });
+  index,
+  ipn: key?.txPn ?? 0,
+  key: material,
+});
 
 function wipeSet(set: KeySet | undefined): void {
   wipe(...entriesOf(set).map((entry) => entry.material));
@@ -152,7 +155,10 @@ export class GroupKeys {
       generation,
       gtk: entry(groupCipher, FIRST_KEY_ID.gtk),
       igtk: managementCipher ? entry(managementCipher, FIRST_KEY_ID.igtk) : undefined,
-      bigtk: managementCipher && beaconProtection ? entry(managementCipher, FIRST_KEY_ID.bigtk) : undefined,
+      bigtk:
+        managementCipher && beaconProtection
+          ? entry(managementCipher, FIRST_KEY_ID.bigtk)
+          : undefined,
     };
   }
 
@@ -176,23 +182,31 @@ export class GroupKeys {
     await this.#switchTo(next);
   }
 
-  /** No frame is sent under the lock, so the old keys go first and leave their slots free. */
+  /**
+   * No data is sent under the lock, so the old GTK goes first and leaves its slot free. Beacons
+   * are, so the other old keys go last.
+   */
   async #switchTo(set: KeySet): Promise<void> {
     const { vap } = this.#options;
     try {
       await vap.withKeyUpdate(async (update) => {
-        const old = this.#active;
-        if (old !== set) {
+        const old = this.#active === set ? undefined : this.#active;
+        if (old) {
           this.#active = set;
           this.#next = undefined;
           wipeSet(old);
-          for (const { key } of entriesOf(old)) if (key) await vap.deleteKey(key, update);
         }
-        for (const entry of entriesOf(set)) {
-          if (this.#closed) return;
-          const { cipher, index, material } = entry;
-          entry.key = await vap.installKey({ cipher, index, receive: false }, material, update);
-          vap.setTransmitKey(entry.key);
+        try {
+          if (old?.gtk.key) await vap.deleteKey(old.gtk.key, update);
+          for (const entry of entriesOf(set)) {
+            if (this.#closed) return;
+            const { cipher, index, material } = entry;
+            entry.key = await vap.installKey({ cipher, index, receive: false }, material, update);
+            vap.setTransmitKey(entry.key);
+          }
+        } finally {
+          for (const key of [old?.igtk?.key, old?.bigtk?.key])
+            if (key) await vap.deleteKey(key, update);
         }
       });
     } catch (error) {

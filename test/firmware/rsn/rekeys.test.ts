@@ -130,6 +130,20 @@ test('rule 20: on a silent network, using an old group key does not keep it aliv
   t.deepEqual([groupIds(sta), sta.vap.drops.get('no-key')], [[2, 5], 1]);
 });
 
+test('rule 21: no beacon leaves unsigned while the group keys change', async (t) => {
+  const { clock, ap, sta } = await joinedPair(NETWORK);
+  const installKey = ap.vap.installKey.bind(ap.vap);
+  ap.vap.installKey = async (...args) => {
+    await new Promise((resolve) => clock.after(110, resolve));
+    return installKey(...args);
+  };
+  const drops = [];
+  sta.on('trace', ({ drop }) => drop && drops.push(drop));
+  ap.rekey();
+  await clock.advance(1000);
+  t.deepEqual([groupIds(ap), drops], [[2, 5, 7], []]);
+});
+
 test('old group keys stay while the access point waits for a slow station', async (t) => {
   const pair = await joinedPair(NETWORK);
   const { world, clock, ap, sta } = pair;
