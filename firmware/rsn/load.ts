@@ -5,6 +5,7 @@
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { WavekeyError } from '../../base/errors.ts';
+import type { Akm } from '../../wire/rsn.ts';
 import type * as EapCredentials from './eap/credentials.ts';
 import type * as EapPeer from './eap/peer.ts';
 import type * as Ft from './ft/index.ts';
@@ -39,6 +40,10 @@ export function preload(): Promise<unknown> | undefined {
   if (canLoad()) return undefined;
   return Promise.all(PATHS.map(async (path) => imported.set(path, await import(path + EXTENSION))));
 }
+
+/** A plain PSK needs nothing loaded, and so never waits. */
+export const preloadFor = (akm: Akm | undefined): Promise<unknown> | undefined =>
+  akm === undefined || akm.startsWith('psk') ? undefined : preload();
 
 /** Under tsx, what this loads has its own copy of each module: share no class or registry with it. */
 function load<Path extends keyof Modules>(path: Path): Modules[Path] {

@@ -190,7 +190,7 @@ export function resolveNetwork(options: NetworkOptions, role: Role): NetworkProf
   const { security, ssid } = settings;
   const { passphrase, psk, wepKey } = options;
   const enterprise = usesEap(security) ? resolveEnterprise(options, refuse) : undefined;
-  // An interface resolves its networks as it starts, by when this check is always possible.
+  // Where EAP cannot be loaded yet, bad credentials show when the station joins.
   if (enterprise && canLoad()) loadEapCredentials().checkCredentials(enterprise, refuse);
   const secrets = { enterprise, psk: psk && copySecret(psk), wepKey: wepKey && copySecret(wepKey) };
   if (passphrase === undefined) return { ...settings, ...secrets, password: undefined };

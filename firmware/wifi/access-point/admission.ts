@@ -14,7 +14,7 @@ import {
   parseAuthentication,
 } from '../../../wire/management.ts';
 import { Grants } from '../../rsn/grants.ts';
-import { loadSae } from '../../rsn/load.ts';
+import { loadSae, preloadFor } from '../../rsn/load.ts';
 import type { SaeAccessPoint } from '../../rsn/sae/access-point.ts';
 import type { SaeResult } from '../../rsn/sae/exchange.ts';
 import { ownAbilities, readAbilities, shareAbilities } from '../abilities.ts';
@@ -50,8 +50,10 @@ export class Admission {
     this.#grants = new Grants(network, stack);
   }
 
-  start(): void {
+  async start(): Promise<void> {
     const { profile, advertisement, antiCloggingThreshold } = this.#network;
+    const loading = preloadFor(advertisement.policy?.akms.at(-1));
+    if (loading) await loading;
     if (!advertisement.sae) return;
     const { address, clock, random } = this.#stack;
     const { SaeAccessPoint } = loadSae();
@@ -140,7 +142,12 @@ export class Admission {
     const { security } = verdict;
     const own = ownAbilities(this.#stack.radio.info, channel, security?.agreement.pairwiseCipher);
     const abilities = shareAbilities(own, readAbilities(elements));
-    const client = this.#roster.add({ address: from, abilities, signalDbm: frame.signalDbm, security });
+    const client = this.#roster.add({
+      address: from,
+      abilities,
+      signalDbm: frame.signalDbm,
+      security,
+    });
     wipe(security?.pmk);
     this.#granted.set(client, verdict.elements);
     this.#authenticated.forget(from);
@@ -157,7 +164,12 @@ export class Admission {
     const others = [...((client && this.#granted.get(client)) ?? []), ...more];
     const body = buildAssociationResponse(
       fields,
-      responseElements(this.#network, client?.peer.abilities, this.#roster.hasLegacyStation, others),
+      responseElements(
+        this.#network,
+        client?.peer.abilities,
+        this.#roster.hasLegacyStation,
+        others,
+      ),
     );
     // Each response's subtype is one more than its request's.
     return this.#answer(request.from, request.subtype + 1, body);

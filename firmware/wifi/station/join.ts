@@ -17,6 +17,7 @@ import {
 } from '../../../wire/management.ts';
 import type { KeySource } from '../../rsn/key-source.ts';
 import { keySources } from '../../rsn/key-sources.ts';
+import { preloadFor } from '../../rsn/load.ts';
 import { type Abilities, requestElements } from '../abilities.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
@@ -77,6 +78,8 @@ export class Join {
 
   async start(): Promise<void> {
     const { wepKey, wepKeyIndex } = this.#candidate.profile;
+    const loading = preloadFor(this.#candidate.agreement?.akm);
+    if (loading) await loading;
     if (wepKey && this.#state === 'idle') {
       this.#events.onProven?.();
       await this.#stack.vap.installKey({ cipher: 'wep', index: wepKeyIndex }, wepKey);
