@@ -12,7 +12,6 @@ import type { ReceivedFrame, Role } from '../../hal/radio.ts';
 import { asBuffer } from '../../wire/bytes.ts';
 import { ETHERNET_HEADER_LENGTH, carriesEapol, SNAP_LENGTH } from '../../wire/ethernet.ts';
 import type { MacAddress } from '../../wire/mac.ts';
-import { preload } from '../rsn/load.ts';
 import { explainRefusal } from './channels.ts';
 import type { Drop, TxFailure } from './datapath/drops.ts';
 import { MIN_FRAGMENT_THRESHOLD } from './datapath/fragmentation.ts';
@@ -126,8 +125,6 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
   start(): Promise<void> {
     return this.#inTurn(async () => {
       if (this.#detach) return;
-      const loading = preload();
-      if (loading) await loading;
       this.#detach = this.#attach();
       // The module may have restarted unheard, after keys were set by hand.
       this.stack.background(this.vap.device.reloadKeys());

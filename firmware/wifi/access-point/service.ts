@@ -35,7 +35,9 @@ export class Service {
     this.#stack = stack;
     this.network = network;
     this.#groupKeys =
-      groupCipher === undefined ? undefined : new GroupKeys({ vap, clock, random, groupCipher, managementCipher, beaconProtection });
+      groupCipher === undefined
+        ? undefined
+        : new GroupKeys({ vap, clock, random, groupCipher, managementCipher, beaconProtection });
     this.#countermeasures = new Countermeasures(stack);
     this.#announcer = new Announcer(stack, network, () => this.roster.hasLegacyStation);
     this.roster = new Roster(stack, network.channel, this.#groupKeys, {
@@ -52,7 +54,7 @@ export class Service {
 
   async start(): Promise<void> {
     const { roster, network } = this;
-    this.admission.start();
+    await this.admission.start();
     await this.#groupKeys?.start();
     await this.#stack.tune(network.channel, this.#stack.address);
     roster.everyone.authorized = true;
