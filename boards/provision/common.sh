@@ -1,9 +1,7 @@
 # shellcheck shell=bash
 # Shared by the scripts on the user's computer and on the Pi.
 
-# As `engines` in package.json.
-# shellcheck disable=SC2034
-NODE_NEEDED='20.19, or 22.13'
+NODE_NEEDED=20.19
 
 # Names come from users and from disks, so control characters are not passed to the terminal.
 say() { printf '%s\n' "${*//[[:cntrl:]]/?}"; }
@@ -19,9 +17,8 @@ has() { command -v "$1" >/dev/null; }
 
 # Takes Node's own form, v20.19.2, or Debian's, 1:20.19.2+dfsg-1.
 node_version_suffices() {
-  [[ $1 =~ ^(v|[0-9]+:)?([0-9]+)\.([0-9]+) ]] || return
-  local version=$((BASH_REMATCH[2] * 1000 + BASH_REMATCH[3]))
-  ((version >= 22013 || (version >= 20019 && version < 21000)))
+  [[ $1 =~ ^(v|[0-9]+:)?([0-9]+)\.([0-9]+) ]] &&
+    ((BASH_REMATCH[2] * 1000 + BASH_REMATCH[3] >= ${NODE_NEEDED%.*} * 1000 + ${NODE_NEEDED#*.}))
 }
 
 has_node() { has node && node_version_suffices "$(node --version)"; }

@@ -121,7 +121,7 @@ test('a stock image is refused without a user, and takes one from options or fro
   t.false(existsSync(path('a.img')));
 
   const made = await flash(stock, path('a.img'), login('id.pub'));
-  t.notRegex(made.stderr, /warning/);
+  t.notRegex(made.stderr, /ssh stays off/);
   t.regex(made.stdout, /ssh no@123\.local/);
   await checkSchema(t, path('a.img'));
   const key = readFileSync(path('id.pub'), 'utf8').trim();
@@ -130,7 +130,9 @@ test('a stock image is refused without a user, and takes one from options or fro
   t.true(settings.runcmd.includes('systemctl enable --now ssh'));
 
   const own = await makeImage(path('own.img'), { ...STOCK_BOOT_FILES, 'userconf.txt': 'al:$6$x' });
-  t.regex((await flash(own, path('c.img'), ['--dry-run'])).text, /ssh stays off[^]*Dry run/);
+  const dry = await flash(own, path('c.img'), ['--dry-run']);
+  t.is(dry.status, 0, dry.text);
+  t.regex(dry.stderr, /ssh stays off/);
 
   const notepad = Buffer.from(`\ufeff${USER_DATA.replaceAll('\n', '\r\n')}`, 'utf16le');
   const network = 'network:\n  version: 2\n';

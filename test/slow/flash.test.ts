@@ -108,10 +108,9 @@ test('the Pi gets Node from apt, or says exactly why it cannot', async (t) => {
   t.regex((await ensureNode('trixie', '20.19.2+dfsg-1')).stdout, /Installing nodejs\nv20\.19\.2/);
   t.regex(
     (await ensureNode('bookworm', '18.20.4+dfsg-1')).stderr,
-    /20\.19, or 22\.13 or newer.* offers 18\.20\.4/,
+    /20\.19 or newer.* offers 18\.20\.4/,
   );
   t.regex((await ensureNode('close', '1:20.9.0-1')).stderr, /offers 1:20\.9\.0/);
-  t.regex((await ensureNode('between', '22.12.0-1')).stderr, /offers 22\.12\.0/);
   t.regex((await ensureNode('offline', '(none)', 'exit 100')).stderr, /needs the internet/);
 });
 

@@ -22,7 +22,7 @@ apt_install() {
 ensure_node() {
   has_node && return
   local offered
-  update_apt "Node $NODE_NEEDED or newer"
+  update_apt "Node $NODE_NEEDED"
   offered=$(LC_ALL=C apt-cache policy nodejs | awk '$1 == "Candidate:" { print $2 }')
   node_version_suffices "$offered" ||
     die "wavekey needs Node $NODE_NEEDED or newer, and apt on the Pi offers ${offered:-none}: move to Raspberry Pi OS trixie, or install Node from nodejs.org under /usr/local"
