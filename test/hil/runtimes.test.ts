@@ -21,11 +21,8 @@ for (const major of [22, 24]) {
     for (const security of ['wpa2', 'wpa3']) await checkSim(t, [node], '--security', security);
 
     const env = { PATH: `${dirname(node)}:${process.env.PATH}` };
-    const floods = (
-      await output('find', ['test', '-name', 'floods.test.ts'], { cwd: ROOT })
-    ).trim();
-    const config = floods.startsWith('test/slow/') ? 'test/slow/ava.config.js' : 'ava.config.js';
-    for (const args of [['test/crypto/**/*.test.ts'], ['--config', config, floods]]) {
+    const slow = ['--config', 'test/slow/ava.config.js', 'test/slow/**/floods.test.ts'];
+    for (const args of [['test/crypto/**/*.test.ts'], slow]) {
       const { status, text } = await run(node, ['node_modules/.bin/ava', ...args], {
         cwd: ROOT,
         env,
