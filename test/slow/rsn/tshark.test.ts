@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { pcapHeader, pcapPacket } from '../../../wire/capture/pcap.ts';
 import { scratchFolder } from '../../support/cli.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
-import { tshark } from '../capture/support.ts';
-import { connect } from './support.ts';
+import { tshark } from '../../firmware/capture/support.ts';
+import { connect } from '../../firmware/rsn/support.ts';
 
 const RAW_80211 = 105;
 
