@@ -139,7 +139,14 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
 
   /** Says goodbye to its peers and wipes every key. It leaves the radio open. */
   stop(): Promise<void> {
-    return this.#inTurn(() => this.#shutDown());
+    return this.#inTurn(async () => {
+      try {
+        await this.#shutDown();
+      } finally {
+        await this.vap.deleteAllKeys();
+        this.stack.handKeys.reset();
+      }
+    });
   }
 
   /** Queues a copy of an Ethernet frame. False if it was dropped; `status` counts the reason. */
@@ -190,6 +197,11 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
     return this.#detach !== undefined;
   }
 
+  /** @internal As `stop`, but keys set by hand stay: it is not the user who stops. */
+  protected giveUp(): Promise<void> {
+    return this.#inTurn(() => this.#shutDown());
+  }
+
   /** @internal */
   protected setCarrier(up: boolean): void {
     if (up === this.#carrier) return;
@@ -225,8 +237,6 @@ export abstract class WifiInterface extends EventEmitter<InterfaceEvents> {
       this.#detach?.();
       this.#detach = this.#channel = undefined;
       this.setCarrier(false);
-      await this.vap.deleteAllKeys();
-      this.stack.handKeys.reset();
     }
   }
 

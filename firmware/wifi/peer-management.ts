@@ -6,6 +6,7 @@ import { Subtype } from '../../wire/header.ts';
 import { buildReason } from '../../wire/management.ts';
 import { mbitsOf } from '../../wire/rates.ts';
 import type { Agreement } from '../rsn/agreement.ts';
+import type { TxOutcome } from './datapath/drops.ts';
 import type { Peer } from './datapath/peer.ts';
 import type { Handling } from './datapath/scheduler.ts';
 import type { Stack } from './stack.ts';
@@ -13,6 +14,8 @@ import type { PeerStatus } from './status.ts';
 
 const SA_QUERY_RETRY_MS = 200;
 const SA_QUERY_ATTEMPTS = 5;
+/** More for a station that said it sleeps and hears nothing: it may be scanning, or trying to roam. */
+const SA_QUERY_SLEEPER_ATTEMPTS = 35;
 const FAREWELL_WAIT_MS = 1000;
 export const SA_QUERY_TIMEOUT_MS = SA_QUERY_RETRY_MS * SA_QUERY_ATTEMPTS;
 
@@ -46,17 +49,23 @@ export class PeerManagement {
   query(onSilence: () => void, onAnswer?: () => void): void {
     this.#onAnswer = onAnswer ?? this.#onAnswer;
     if (this.#queryTimer) return;
+    const ids = this.#queryIds;
+    let missedAsleep = 0;
     const ask = (): void => {
-      if (this.#queryIds.length === SA_QUERY_ATTEMPTS) {
+      if (ids.length - Math.min(missedAsleep, SA_QUERY_SLEEPER_ATTEMPTS) >= SA_QUERY_ATTEMPTS) {
         this.endQuery();
         return onSilence();
       }
       const id = this.#stack.random(2).readUInt16LE();
-      this.#queryIds.push(id);
+      ids.push(id);
       this.#queryTimer = this.#stack.clock.after(SA_QUERY_RETRY_MS, ask);
       // The claim that it sleeps may be forged too, so a sleeper is asked both now and on waking.
-      this.sendAction(buildSaQuery('request', id), { evenAsleep: true });
-      if (this.#peer.outbox.asleep) this.sendAction(buildSaQuery('request', id));
+      const { outbox } = this.#peer;
+      const request = buildSaQuery('request', id);
+      void this.#send(request, { evenAsleep: true }).then((outcome) => {
+        if (outcome === 'no-ack' && outbox.asleep) missedAsleep++;
+      });
+      if (outbox.asleep && outbox.control.length < SA_QUERY_ATTEMPTS) this.sendAction(request);
     };
     ask();
   }
@@ -129,8 +138,12 @@ export class PeerManagement {
   }
 
   sendAction(body: Buffer, handling: Handling = {}): void {
+    void this.#send(body, handling);
+  }
+
+  #send(body: Buffer, handling: Handling): Promise<TxOutcome> {
     const peer = this.#peer;
-    void this.#stack.transmitter.sendManagement({
+    return this.#stack.transmitter.sendManagement({
       subtype: Subtype.action,
       to: peer.address,
       bssid: peer.bssid,

@@ -80,7 +80,7 @@ export class Service {
     this.#countermeasures.close();
     const told = roster.removeAll('the access point is stopping', Reason.leaving);
     wipeProfile(this.network.profile);
-    await Promise.all([told, this.#stack.vap.deleteGlobalKeys()]);
+    await Promise.all([told, this.#groupKeys && this.#stack.vap.deleteGlobalKeys()]);
   }
 
   rekeyGroup(): void {

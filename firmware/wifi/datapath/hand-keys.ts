@@ -11,7 +11,7 @@ const DATA_KEY_INDEXES = [0, 1, 2, 3];
 export class HandKeys {
   readonly #vap: Vap;
   readonly #role: Role;
-  /** Whose keys an expired update took; undefined for the global table. No user deleted those. */
+  /** Whose keys may be gone though no user deleted them; undefined for the global table. */
   readonly #lost = new Set<MacAddress | undefined>();
   #lostShared = false;
 
@@ -43,8 +43,8 @@ export class HandKeys {
     return this.#holdKeyFor(accessPoint) || !this.coverUnicast(accessPoint);
   }
 
-  /** The links of keys that an expired update took stay closed to plaintext, until `reset`. */
-  noteLoss(keys: readonly Key[]): void {
+  /** The links of these keys stay closed to plaintext until `reset`, whatever became of the keys. */
+  noteLoss(keys: readonly Pick<Key, 'peer' | 'config'>[]): void {
     for (const { peer, config } of keys) {
       const shared = peer === undefined && !config.group;
       if (shared || this.#lost.size === MAX_PEERS) this.#lostShared = true;
@@ -61,11 +61,15 @@ export class HandKeys {
    * Call it as a station starts to join. It returns the way to delete that association's keys,
    * which spares all on an open network, and on any other those that were there before.
    */
-  beginAssociation(open: boolean): (update: KeyUpdate) => Promise<void> {
+  beginAssociation(open: boolean, roaming = true): (update: KeyUpdate) => Promise<void> {
     const vap = this.#vap;
-    const spared = new Set(vap.listKeys().map(({ generation }) => generation));
+    const before = vap.listKeys().map(({ index, peer }) => vap.getKey(index, peer)!);
+    const spared = new Set(before.map(({ generation }) => generation));
+    const byHand = roaming ? [] : before.map(({ peer, config }) => ({ peer, config }));
     return async (update) => {
       if (open) return;
+      // The network's keys may have taken their places.
+      this.noteLoss(byHand);
       const keys = vap.listKeys();
       const own = keys.filter(({ generation }) => !spared.has(generation));
       if (own.length === keys.length) return vap.deleteAllKeys(update);

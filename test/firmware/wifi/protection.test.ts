@@ -1,7 +1,14 @@
 import test from 'ava';
 import { getCipher, registerCipher, unregisterCipher } from '../../../crypto/ciphers/registry.ts';
 import { buildSaQuery } from '../../../wire/action.ts';
-import { Flag, isData, isProtected, setSequence, Subtype, transmitter } from '../../../wire/header.ts';
+import {
+  Flag,
+  isData,
+  isProtected,
+  setSequence,
+  Subtype,
+  transmitter,
+} from '../../../wire/header.ts';
 import { BROADCAST, macBytes } from '../../../wire/mac.ts';
 import { ethernet, HOME, joinedPair, TestAir } from '../../support/network.ts';
 import { data, management, sealed, SNAP_EAPOL, SNAP_IPV4 } from './forge.ts';
@@ -114,8 +121,11 @@ test('rule 19: the rest of a fragmented frame does not leave in plaintext behind
 });
 
 test('rule 19: a group key set by hand keeps plaintext broadcasts out, and its frames secret', async (t) => {
-  const { world, clock, ap, sta } = await joinedPair(CAFE, { ap: { mock: { maxFrameLength: 600 } } });
-  for (const { vap } of [ap, sta]) await clock.run(vap.installKey({ cipher: 'ccmp', index: 1 }, KEY));
+  const { world, clock, ap, sta } = await joinedPair(CAFE, {
+    ap: { mock: { maxFrameLength: 600 } },
+  });
+  for (const { vap } of [ap, sta])
+    await clock.run(vap.installKey({ cipher: 'ccmp', index: 1 }, KEY));
   await world.inject(data(ap, EVERYONE, SNAP_IPV4));
   t.deepEqual([sta.received, sta.status().drops], [[], { unencrypted: 1 }]);
   await world.send(ap, BROADCAST, 'a secret, too long for one frame'.repeat(30));
@@ -142,12 +152,20 @@ for (const [name, wrapping] of Object.entries(WRAPPINGS)) {
   test(`rule 9: wrapped EAPOL is never forwarded: behind ${name}`, async (t) => {
     const { world, ap, sta } = await joinedPair(HOME, SOFTWARE);
     const wrapped = Buffer.concat([Buffer.from(wrapping, 'hex'), Buffer.alloc(99)]);
-    for (const [from, to] of [[ap, sta], [sta, ap]]) {
+    for (const [from, to] of [
+      [ap, sta],
+      [sta, ap],
+    ]) {
       t.false(from.send(Buffer.concat([macBytes(to.address), macBytes(from.address), wrapped])));
-      await world.inject(sealed(from, data(from, to, Buffer.concat([SNAP_EAPOL.subarray(0, 6), wrapped]))));
+      await world.inject(
+        sealed(from, data(from, to, Buffer.concat([SNAP_EAPOL.subarray(0, 6), wrapped]))),
+      );
     }
     for (const wifi of [ap, sta]) {
-      t.deepEqual([wifi.received, wifi.status().drops], [[], { 'tx-foreign-eapol': 1, 'foreign-eapol': 1 }]);
+      t.deepEqual(
+        [wifi.received, wifi.status().drops],
+        [[], { 'tx-foreign-eapol': 1, 'foreign-eapol': 1 }],
+      );
     }
   });
 }
@@ -177,7 +195,10 @@ test('rule 10: a frame is judged whole, also if its first fragment came before t
   const ap = await world.accessPoint();
   const sta = await world.idleStation();
   // The second fragment starts like a public action frame, which needs no protection.
-  const [first, second] = [[8, 0], [4, 4]].map((body, i) => {
+  const [first, second] = [
+    [8, 0],
+    [4, 4],
+  ].map((body, i) => {
     const frame = management(sta, ap, Subtype.action, body);
     setSequence(frame, 77, i);
     return frame;
@@ -187,7 +208,11 @@ test('rule 10: a frame is judged whole, also if its first fragment came before t
   await world.clock.run(sta.connect());
   await world.clock.advance(50);
   await world.inject(second);
-  t.false(world.heard.some((frame) => frame[0] === Subtype.action << 4 && transmitter(frame) === ap.address));
+  t.false(
+    world.heard.some(
+      (frame) => frame[0] === Subtype.action << 4 && transmitter(frame) === ap.address,
+    ),
+  );
   t.deepEqual(ap.status().drops, { 'unprotected-management': 1 });
 });
 
@@ -196,9 +221,25 @@ test('rule 10: an SA Query answer with another id does not keep an association',
   const request = world.heard.find((frame) => frame[0] === Subtype.associationRequest << 4);
   sta.radio.unplug();
   await world.inject(request);
-  await world.inject(sealed(sta, management(sta, ap, Subtype.action, buildSaQuery('response', 0x1234))));
+  await world.inject(
+    sealed(sta, management(sta, ap, Subtype.action, buildSaQuery('response', 0x1234))),
+  );
   await clock.advance(1500);
   t.regex(ap.notices.at(-1).message, /lost its keys/);
+});
+
+test('rule 27: a replayed association request does not end the link of a station that is scanning', async (t) => {
+  const channels = [6, 1, 2, 3, 4, 5, 7, 8, 9, 10, 11, 12, 13];
+  const { world, clock, ap, sta } = await joinedPair(HOME, { sta: { channels } });
+  const scanned = sta.scan();
+  await clock.advance(150);
+  await world.inject(world.heard.find((frame) => frame[0] === Subtype.associationRequest << 4));
+  await clock.run(scanned);
+  await clock.advance(9000);
+  t.deepEqual(
+    ap.notices.map(({ type }) => type),
+    ['link-up', 'peer-joined'],
+  );
 });
 
 for (const event of ['frame', 'trace', 'notice', 'drain', 'carrier']) {
