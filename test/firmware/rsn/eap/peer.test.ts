@@ -185,7 +185,11 @@ const steps =
 const open = (server) => server.open();
 const challenge = (server) => server.challenge();
 const prove = (server) => server.prove();
-const start = (server) => server.ask(server.type, [0x20]);
+/** With the key shares of Node 24, even the hello comes in fragments. */
+async function start(server) {
+  let { data } = await server.ask(server.type, [0x20]);
+  while (data[0] & 0x40) ({ data } = await server.ask(server.type, [0]));
+}
 const refuse = (server) => server.fail();
 const EARLY = /claimed success before/;
 
