@@ -126,7 +126,7 @@ export class Peap implements Method {
       const when = this.#inner.proved
         ? 'took the password, but does not let this account in'
         : 'refused the identity, or does not offer MSCHAPv2';
-      throw this.refusal() ?? eapFailure('eap-refused', `the authentication server ${when}`);
+      throw this.#inner.verdict() ?? eapFailure('eap-refused', `the authentication server ${when}`);
     }
     if (!this.#inner.proved) throw violation('claimed success without proving the password');
     const answer = copySecret(RESULT_SUCCESS, binding ? this.#bind(binding.bytes) : EMPTY);

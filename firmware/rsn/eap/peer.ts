@@ -80,13 +80,19 @@ export class EapPeer {
   receive(eapol: Buffer): void {
     const packet = this.#stopped ? undefined : parseEapol(eapol);
     if (!packet || packet.code === Code.response) return;
-    if (packet.code === Code.request) this.#onRequest({ ...packet, data: Buffer.from(packet.data) });
+    if (packet.code === Code.request)
+      this.#onRequest({ ...packet, data: Buffer.from(packet.data) });
     else this.#onVerdict(packet);
   }
 
   /** Message 1 stands in for an EAP-Success that was lost, which nobody repeats (RFC 3748, 4.2). */
   keyHandshakeBegan(): void {
     if (this.#complete) this.#succeed();
+  }
+
+  /** The keys are in, so a conversation that began in plaintext has no more to give. */
+  abandon(): void {
+    this.#end();
   }
 
   stop(): void {
@@ -153,7 +159,11 @@ export class EapPeer {
     this.#respond(conversation, EapType.nak, Buffer.of(EapType[eap]));
   }
 
-  async #runMethod(conversation: Conversation, request: EapPacket, isStart: boolean): Promise<void> {
+  async #runMethod(
+    conversation: Conversation,
+    request: EapPacket,
+    isStart: boolean,
+  ): Promise<void> {
     try {
       if (isStart) {
         conversation.session?.close();

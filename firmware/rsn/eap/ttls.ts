@@ -73,7 +73,7 @@ export class Ttls implements Method {
     const { inner } = this.#context.profile;
     if (inner === 'eap-mschapv2') return this.#innerEap.refusal();
     if (!this.#opened || (this.#exchange && this.complete)) return undefined;
-    // We speak first, so a server without our inner method can only say no, too.
+    // Servers answer a wrong password here with a bare EAP-Failure, as they do an unwanted method.
     return wrongPassword(`, or does not take inner "${inner!}"`);
   }
 
@@ -126,7 +126,7 @@ export class Ttls implements Method {
   #answerEap(bytes: Buffer): Buffer {
     const request = parseEap(bytes);
     if (request?.code !== Code.request) {
-      throw this.refusal() ?? violation('sent an inner EAP packet that is no request');
+      throw this.#innerEap.verdict() ?? violation('sent an inner EAP packet that is no request');
     }
     const response = this.#innerEap.answer(request);
     this.complete = this.#innerEap.proved;

@@ -166,6 +166,18 @@ test('a silent access point is prompted, and then given up', async (t) => {
   t.deepEqual(outcome.server.heard[0], bytes(1, 1, 0, 0));
 });
 
+test('an abandoned conversation does not time out, and a later one still runs', async (t) => {
+  const outcome = await converse(peap, async (server, peer) => {
+    await server.ask(TYPES.identity);
+    peer.abandon();
+    await sleep(server.clock, 150_000);
+    const msk = await server.authenticate();
+    server.succeed();
+    return msk;
+  });
+  succeeded(t, outcome);
+});
+
 test('a peer that is stopped in mid-flight says nothing more', async (t) => {
   const { error, server, clock } = await converse(peap, async (server, peer) => {
     void server.ask(TYPES.peap, [0x20]);
@@ -291,6 +303,7 @@ const REFUSALS = {
   'error 691': [peap, 'wrong-password', /password/, open, challenge, mschapError('E=691 R=1')],
   'error 648': [peap, 'eap-refused', /has expired/, open, challenge, mschapError('E=648 R=0')],
   'a bad result': [peap, 'wrong-password', /password/, open, challenge, (s) => s.result(2)],
+  'a bare failure in PEAP': [peap, 'eap-refused', /perhaps/, open, challenge, refuse],
   'a bad result at once': [peap, 'eap-refused', /identity/, open, (s) => s.result(2)],
   'a bad result after the proof': [
     ...[peap, 'eap-refused', /took the password/, open, challenge, prove],
