@@ -22,10 +22,11 @@ export const hasWepHeader = (frame: Buffer, at: number): boolean =>
 export const looksDecrypted = (frame: Buffer, at: number): boolean =>
   CIPHER_HEADER_LENGTHS.some((length) => snapType(frame.subarray(at + length)) !== undefined);
 
-/** The low 32 bits of the packet number, whichever cipher with an extended IV wrote it. */
-export function likelyPn(frame: Buffer, at: number): number {
-  if (frame.length < at + 8) return 0;
-  const low = hasTkipSeed(frame, at) ? 256 * frame[at]! + frame[at + 2]! : frame.readUInt16LE(at);
+/** The low 32 bits of the packet number. Undefined where TKIP's header and CCMP's look alike. */
+export function likelyPn(frame: Buffer, at: number): number | undefined {
+  const tkip = hasTkipSeed(frame, at);
+  if (frame.length < at + 8 || (tkip && frame[at + 2] === 0)) return undefined;
+  const low = tkip ? 256 * frame[at]! + frame[at + 2]! : frame.readUInt16LE(at);
   return 0x10000 * frame.readUInt16LE(at + 4) + low;
 }
 

@@ -42,7 +42,7 @@ export class Decryptor {
   constructor(keys: UserKeys, emit: (outcome: Outcome) => void, foresight?: Foresight) {
     this.handshakes = new Handshakes(keys);
     this.#keyring = new Keyring(keys, this.handshakes);
-    this.#opener = new Opener(this.#keyring, foresight);
+    this.#opener = new Opener(this.#keyring, this.handshakes, foresight);
     this.#fragments = new Fragments(emit);
     this.#foresight = foresight;
   }

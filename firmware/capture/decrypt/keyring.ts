@@ -96,6 +96,11 @@ export class Keyring {
     return reason;
   }
 
+  /** Whether `search` tries this key on the frame. */
+  hasLearned(frame: Buffer, key: CandidateKey): boolean {
+    return this.#learned(frame).some((other) => other.sameAs(key));
+  }
+
   hasIntegrityKey(frame: Buffer): boolean {
     return this.#learned(frame).some(({ index = 0 }) => index >= FIRST_IGTK);
   }

@@ -3,9 +3,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
-import { KeyArchive, Misses } from '../../../../firmware/capture/decrypt/key-archive.ts';
+import { KeyArchive } from '../../../../firmware/capture/decrypt/key-archive.ts';
 import { CandidateKey } from '../../../../firmware/capture/decrypt/receiver.ts';
 import { SharedRoom } from '../../../../firmware/capture/decrypt/recent-map.ts';
+import { SearchHistory } from '../../../../firmware/capture/decrypt/search-history.ts';
 import { buildRadiotap, RadiotapFlag } from '../../../../wire/capture/radiotap.ts';
 import { LinkType } from '../../../../wire/capture/record.ts';
 import { hex } from '../../../support/hex.ts';
@@ -231,8 +232,40 @@ test('what is kept for frames out of order has a bound', (t) => {
 
 test('a long run under a lost key is not tried with every key, but a new key is', async (t) => {
   const { station } = await joined();
-  const frames = Array.from({ length: 200 }, () => station.up.data(THREE[0]));
-  const misses = new Misses();
-  t.is(frames.filter((frame) => misses.isWorthTrying(frame, 100)).length, 8 + 3);
-  t.true(misses.isWorthTrying(frames[0], 100));
+  const frames = Array.from({ length: 9000 }, () => station.up.data(THREE[0]));
+  const history = new SearchHistory();
+  const tried = frames.flatMap((frame, i) => (history.deservesAll(frame, 24, 0) ? [i + 1] : []));
+  t.deepEqual(tried, [
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    7,
+    8,
+    16,
+    32,
+    64,
+    128,
+    256,
+    512,
+    ...[1, 2, 3, 4, 5, 6, 7, 8].map((n) => 1024 * n),
+  ]);
+  t.true(history.deservesAll(frames[0], 24, 0));
+});
+
+test('a few damaged frames among many do not hide the next key', async (t) => {
+  const { station, start } = await joined();
+  const frames = [...start];
+  const late = [];
+  for (let i = 0; i < 20; i++) {
+    frames.push(changed(station.up.data(THREE[0]), -1, 1), station.up.data(THREE[0]));
+  }
+  for (let i = 0; i < 10; i++) {
+    for (const end of [station.up, station.down]) end.dropKey();
+    late.push(...(await station.handshake()));
+  }
+  const run = await decrypt([...frames, station.up.data(THREE[1]), ...late], KEYS);
+  t.deepEqual([run.causes, run.bodies.at(-1)], [{ 'bad-mic': 20 }, THREE[1]]);
 });
