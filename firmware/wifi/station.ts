@@ -54,7 +54,7 @@ export class Station extends WifiInterface {
       this.#connector?.retryNow();
     });
     if (!failure) return;
-    if (!wasStarted) await this.stop();
+    if (!wasStarted) await this.giveUp();
     throw failure;
   }
 

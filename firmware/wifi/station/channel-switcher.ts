@@ -8,6 +8,7 @@ import type { Timer } from '../../../base/clock.ts';
 import { type ChannelSwitch, isSixGigahertz } from '../../../wire/channel-switch.ts';
 import { ruleOutChannel } from './candidates.ts';
 import type { Connection } from './connection.ts';
+import { MAX_ABSENCE_MS } from './presence.ts';
 import { mustListenFirst, tryToTune } from './scanner.ts';
 import type { Surroundings } from './surroundings.ts';
 
@@ -17,11 +18,9 @@ const MAX_COUNTDOWN_MS = 30_000;
 const MAX_QUIET_MS = 10_000;
 /** Linux switches as it sends the last beacon, and must hear first that we doze. */
 const HEAD_START_MS = 20;
-const BEACONS_TO_WAIT = 4;
-const MIN_WAIT_MS = 400;
+/** Four beacons at the usual interval. What is left of an absence is for the SA Query. */
+const WAIT_MS = 420;
 const KNOCK_MS = 10;
-/** Time for three SA Queries. */
-const PROOF_MS = 500;
 /** How often both channels are tried, for an access point that is slow to come up. */
 const ROUNDS = 3;
 /** After an announcement that came to nothing, only protected ones count for this long. */
@@ -161,13 +160,12 @@ export class ChannelSwitcher {
   /** Whether the access point is on the channel that the radio is tuned to. */
   async #answers(listenFirst: boolean): Promise<boolean> {
     const { clock, transmitter } = this.#around.stack;
-    const { presence, peer, candidate } = this.#connection;
+    const { presence, peer } = this.#connection;
     const since = clock.now();
-    const patience = Math.max(MIN_WAIT_MS, BEACONS_TO_WAIT * candidate.bss.beaconIntervalMs);
-    while (this.#isOpen() && clock.now() - since < patience) {
+    while (this.#isOpen() && clock.now() - since < WAIT_MS) {
       const maySend = !listenFirst || peer.lastHeardAt > since;
       if (maySend && (await transmitter.sendNull(peer)) === 'sent') {
-        return !peer.protectsManagement || this.#provesItself();
+        return !peer.protectsManagement || this.#provesItself(since + MAX_ABSENCE_MS);
       }
       await presence.wait(KNOCK_MS);
     }
@@ -175,7 +173,7 @@ export class ChannelSwitcher {
   }
 
   /** Anyone can acknowledge a frame, but only the access point can answer an SA Query. */
-  async #provesItself(): Promise<boolean> {
+  async #provesItself(deadline: number): Promise<boolean> {
     const { presence, management } = this.#connection;
     if (!this.#isOpen()) return false;
     let proven = false;
@@ -185,7 +183,7 @@ export class ChannelSwitcher {
         resolve();
       });
     });
-    await presence.wait(PROOF_MS, answer);
+    await presence.wait(deadline - this.#around.stack.clock.now(), answer);
     management.endQuery();
     return proven;
   }

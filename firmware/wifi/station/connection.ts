@@ -72,7 +72,10 @@ export class Connection {
       abilities: shareAbilities(bss.abilities, ownAbilities(stack.radio.info, bss.channel, cipher)),
     });
     this.peer.signalDbm = bss.signalDbm;
-    this.#deleteKeys = stack.handKeys.beginAssociation(profile.security === 'open');
+    this.#deleteKeys = stack.handKeys.beginAssociation(
+      profile.security === 'open',
+      context.previous !== undefined,
+    );
     this.management = new PeerManagement(stack, this.peer);
     this.presence = new Presence(stack, this.peer, bss.channel, () => this.management.endQuery());
     this.#join = this.#createJoin(context);
@@ -94,8 +97,6 @@ export class Connection {
 
   onManagement(frame: ManagementFrame): void {
     if (frame.subtype === Subtype.deauthentication || frame.subtype === Subtype.disassociation) {
-      // A roam has given up the old keys by now, and the new ones are a moment away.
-      if (this.#proven && this.peer.pmf && !frame.verified) return;
       this.#onFarewell(parseReason(frame.body) ?? Reason.unspecified);
     } else if (this.#aid === undefined) {
       this.#join.receive(frame);

@@ -10,6 +10,7 @@ import { type Candidate, findCandidates, quoteSsid, usesTkip } from './candidate
 import { Link } from './link.ts';
 import { LockoutGuard } from './lockout-guard.ts';
 import type { Networks } from './networks.ts';
+import type { Presence } from './presence.ts';
 import { Reputation } from './reputation.ts';
 import { mustListenFirst, Scanner } from './scanner.ts';
 import type { Surroundings } from './surroundings.ts';
@@ -37,7 +38,6 @@ export class Connector {
   readonly #around: Surroundings;
   readonly #options: ConnectorOptions;
   readonly #abort = new AbortController();
-  readonly #lockouts: LockoutGuard;
   #link: Link | undefined;
   #loop: Promise<void> | undefined;
   /** How often each access point of the last scan has failed us. */
@@ -52,9 +52,18 @@ export class Connector {
     const { networks, channels, tkipIsOff } = options;
     const scanner = new Scanner(stack, networks);
     const reputation = new Reputation(stack.clock);
-    this.#around = { stack, networks, channels, tkipIsOff, scanner, reputation, inTurn: inTurn() };
+    const lockouts = new LockoutGuard(stack.clock);
+    this.#around = {
+      lockouts,
+      stack,
+      networks,
+      channels,
+      tkipIsOff,
+      scanner,
+      reputation,
+      inTurn: inTurn(),
+    };
     this.#options = options;
-    this.#lockouts = new LockoutGuard(stack.clock);
     this.scanner = scanner;
   }
 
@@ -95,7 +104,7 @@ export class Connector {
   /** A scan for the user. Callers that overlap share one. */
   survey(): Promise<Bss[]> {
     this.#survey ??= this.#around
-      .inTurn(() => this.link?.connection.presence.away(() => this.#sweep()) ?? this.#sweep())
+      .inTurn(() => this.#sweep(this.link?.connection.presence))
       .then(({ heard }) => heard)
       .finally(() => (this.#survey = undefined));
     return this.#survey;
@@ -172,12 +181,10 @@ export class Connector {
         await link.settled;
         if (link.upAt !== undefined) {
           this.#failuresAt.clear();
-          this.#lockouts.noteSuccess(candidate.profile);
           return link;
         }
         this.#failuresAt.set(candidate.bss.bssid, failuresAt(candidate.bss) + 1);
         cause = await link.ended;
-        this.#lockouts.noteFailure(candidate.profile, cause);
       }
       failures.push(this.#explain(candidate, cause));
     }
@@ -185,9 +192,9 @@ export class Connector {
   }
 
   #ruleOut(candidate: Candidate): WavekeyError | undefined {
-    const { networks, tkipIsOff } = this.#around;
+    const { networks, lockouts, tkipIsOff } = this.#around;
     if (!networks.profiles.includes(candidate.profile)) return new WavekeyError(...RECONFIGURED);
-    if (!usesTkip(candidate) || !tkipIsOff()) return this.#lockouts.objection(candidate.profile);
+    if (!usesTkip(candidate) || !tkipIsOff()) return lockouts.objection(candidate.profile);
     return new WavekeyError('countermeasures', 'TKIP countermeasures are in force');
   }
 
@@ -207,7 +214,7 @@ export class Connector {
     return this.#link;
   }
 
-  #sweep(): Promise<Sweep> {
-    return this.scanner.sweep(this.#around.channels, this.#abort.signal);
+  #sweep(presence?: Presence): Promise<Sweep> {
+    return this.scanner.sweep(this.#around.channels, this.#abort.signal, presence);
   }
 }

@@ -3,6 +3,7 @@ import type { Timer } from '../../../base/clock.ts';
 import type { TxOutcome } from '../datapath/drops.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { Stack } from '../stack.ts';
+import type { Presence } from './presence.ts';
 
 const CHECK_MS = 1000;
 const MIN_SILENCE_MS = 2000;
@@ -22,8 +23,8 @@ export type Loss = 'silent' | 'deaf';
 
 interface MonitorOptions {
   readonly beaconIntervalMs: number;
-  /** Time does not count while we are off the channel, or may not send. */
-  isPaused(): boolean;
+  /** Neither time nor frames count while we are off the channel, or may not send. */
+  readonly presence: Presence;
   probe(): void;
   /** The link will soon be given up: this is the time to look for another access point. */
   onFailing(): void;
@@ -58,7 +59,7 @@ export class LinkMonitor {
 
   /** Some frames are acknowledged, but too few. */
   get lossy(): boolean {
-    return this.#loss >= LOSSY_FROM && this.#retryTimer === undefined;
+    return this.#loss >= LOSSY_FROM && this.#unacknowledgedMs <= RETRY_MS;
   }
 
   start(): void {
@@ -75,12 +76,13 @@ export class LinkMonitor {
 
   #check(): void {
     this.#checkTimer = this.#stack.clock.after(CHECK_MS, () => this.#check());
-    if (this.#options.isPaused()) return;
+    if (this.#options.presence.paused) return;
     // An access point that restarted beacons as before, and speaks up only when we send to it.
     if ((this.#idleMs += CHECK_MS) >= KEEP_ALIVE_MS) this.#sendNull();
 
     const { lastHeardAt } = this.#peer;
-    this.#silentMs = lastHeardAt === this.#heardAt ? this.#silentMs + CHECK_MS : 0;
+    const heard = lastHeardAt > Math.max(this.#heardAt, this.#options.presence.returnedAt);
+    this.#silentMs = heard ? 0 : this.#silentMs + CHECK_MS;
     this.#heardAt = lastHeardAt;
     const probesSent = Math.floor((this.#silentMs - this.#patienceMs) / CHECK_MS);
     if (probesSent >= MAX_PROBES) return this.#options.onLost('silent');
@@ -90,8 +92,9 @@ export class LinkMonitor {
 
   /** Any other outcome is the doing of the module or of our own queues, not of the air. */
   #onOutcome(outcome: TxOutcome): void {
-    if (outcome !== 'sent' && outcome !== 'no-ack') return;
-    if (!this.#options.isPaused()) {
+    if (this.#options.presence.paused || (outcome !== 'sent' && outcome !== 'no-ack')) return;
+    // An outage has its own remedy, and says nothing of the link once it is over.
+    if (this.#unacknowledgedMs <= RETRY_MS) {
       this.#loss += (Number(outcome === 'no-ack') - this.#loss) / LOSS_WINDOW;
     }
     if (outcome === 'no-ack') {
@@ -105,7 +108,7 @@ export class LinkMonitor {
 
   #retry(): void {
     this.#retryTimer = this.#stack.clock.after(RETRY_MS, () => this.#retry());
-    if (this.#options.isPaused()) return;
+    if (this.#options.presence.paused) return;
     this.#unacknowledgedMs += RETRY_MS;
     if (this.#unacknowledgedMs >= UPLINK_DEAD_MS) {
       this.#options.onLost(this.#silentMs > 0 ? 'silent' : 'deaf');

@@ -10,13 +10,14 @@ import { Reason } from '../../../wire/codes.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 import { type Candidate, quoteSsid } from './candidates.ts';
 import { Connection } from './connection.ts';
+import { MAX_ABSENCE_MS } from './presence.ts';
 import type { Surroundings } from './surroundings.ts';
 import { Upkeep } from './upkeep.ts';
 
 /** How long traffic may wait for an access point that has proved nothing yet. */
 const ROAM_DEADLINE_MS = 2000;
 const ENTERPRISE_ROAM_DEADLINE_MS = 6000;
-const MAX_COMEBACKS = 2;
+const MAX_COMEBACKS = 8;
 const MAX_COMEBACK_MS = 5000;
 /** The ends of an association that are its access point's doing. */
 const BLAMED = ['disconnected', 'access-point-lost'];
@@ -71,7 +72,7 @@ export class Link {
   }
 
   #connect(candidate: Candidate, cameFrom: MacAddress | undefined): Connection {
-    const { stack, networks, reputation } = this.#around;
+    const { stack, networks, reputation, lockouts } = this.#around;
     const previous = cameFrom === undefined ? undefined : { bssid: cameFrom };
     const context = { memory: networks.memory, previous };
     let upkeep: Upkeep | undefined;
@@ -89,13 +90,15 @@ export class Link {
         const roam = (to: Candidate, why: string): Promise<boolean> =>
           this.#roamFrom(connection, to, why);
         upkeep = new Upkeep(this.#around, connection, cameFrom, roam);
+        if (cameFrom === undefined) lockouts.noteSuccess(candidate.profile);
         this.#announce(connection);
       },
       onBeacon: (frame, elements) => upkeep?.onBeacon(frame, elements),
       onAction: (frame) => upkeep?.onAction(frame),
-      onClosing: ({ code }) => {
+      onClosing: (cause) => {
         upkeep?.close();
-        if (upkeep && BLAMED.includes(code)) reputation.strike(candidate.bss.bssid);
+        lockouts.noteFailure(candidate.profile, cause);
+        if (upkeep && BLAMED.includes(cause.code)) reputation.strike(candidate.bss.bssid);
         if (this.#roam && !this.#roam.to.closed) this.#handOver(this.#roam);
       },
       onDown: () => {
@@ -136,7 +139,8 @@ export class Link {
   }
 
   async #roamFrom(from: Connection, target: Candidate, why: string): Promise<boolean> {
-    const { stack, inTurn, reputation } = this.#around;
+    const { stack, inTurn, reputation, lockouts } = this.#around;
+    if (lockouts.objection(target.profile)) return false;
     for (let comebacks = 0; ; comebacks++) {
       const roam = await inTurn(async () =>
         from.closed ? undefined : from.presence.away(() => this.#attempt(from, target, why)),
@@ -156,6 +160,17 @@ export class Link {
     }
   }
 
+  /** Until the roam is decided. A forged access point could otherwise keep us away for too long. */
+  async #keepInTouch(from: Connection, to: Connection): Promise<void> {
+    for (;;) {
+      await from.presence.wait(MAX_ABSENCE_MS, to.settled);
+      if (from.closed || to.closed) return;
+      await from.presence.callIn();
+      // If the radio is down, the deadline ends the attempt.
+      await to.presence.tuneIn().catch(() => undefined);
+    }
+  }
+
   async #attempt(from: Connection, target: Candidate, why: string): Promise<Roam | undefined> {
     if (from.closed) return undefined;
     const to = this.#connect(target, from.peer.address);
@@ -165,6 +180,7 @@ export class Link {
       () => to.close('timeout', 'the access point was too slow to admit us', Reason.leaving),
     );
     const roam = (this.#roam = { to, from: from.peer.address, why, deadline });
+    if (from.peer.protectsManagement) await this.#keepInTouch(from, to);
     await to.settled;
     deadline.cancel();
     if (to.upAt === undefined) {

@@ -12,7 +12,6 @@ const PROBE_WAIT_MS = 20;
  */
 const VISIT_PERIOD_MS = 153.6;
 const HALF_LISTEN_MS = 60;
-export const MIN_HOME_MS = 60;
 
 export class NeighborSearch {
   readonly #around: Surroundings;
@@ -45,32 +44,24 @@ export class NeighborSearch {
         if (sweep.forbidden.has(channel)) continue;
         if (nextAt > stack.clock.now()) await presence.wait(nextAt - stack.clock.now());
         if (this.#connection.closed || isDone(sweep)) return;
-        const startedAt = stack.clock.now();
+        nextAt = stack.clock.now() + VISIT_PERIOD_MS;
         await inTurn(() => this.#hop(sweep, channel, visit));
-        nextAt = Math.max(startedAt + VISIT_PERIOD_MS, stack.clock.now() + MIN_HOME_MS);
         if (isDone(sweep)) return;
       }
     });
   }
 
-  /** In one absence, for a link that has nothing to lose. */
+  /** With no more time at home than the association needs, for a link that is about to end. */
   quickly(channels: readonly number[], isDone: (sweep: Sweep) => boolean): Promise<Sweep> {
     const { scanner, inTurn } = this.#around;
-    const visitAll = async (sweep: Sweep): Promise<void> => {
-      for (const channel of scanner.likeliestFirst(channels)) {
-        if (this.#connection.closed || isDone(sweep)) return;
-        await scanner.visit(
-          sweep,
-          channel,
-          this.#visit(BEACON_WAIT_MS, () => !isDone(sweep)),
-        );
-      }
-    };
-    return scanner.gather((sweep) =>
-      inTurn(async () => {
-        if (!this.#connection.closed) await this.#connection.presence.away(() => visitAll(sweep));
-      }),
-    );
+    return scanner.gather((sweep) => {
+      const isOver = (): boolean => this.#connection.closed || isDone(sweep);
+      const visit = this.#visit(BEACON_WAIT_MS, () => !isOver());
+      const step = (channel: number): Promise<void> => scanner.visit(sweep, channel, visit);
+      const visitMs = visit.listenMs + 2 * visit.dwellMs;
+      const { presence } = this.#connection;
+      return inTurn(() => presence.tour(scanner.likeliestFirst(channels), visitMs, step, isOver));
+    });
   }
 
   async #hop(sweep: Sweep, channel: number, visit: Visit): Promise<void> {

@@ -3,8 +3,18 @@ import { Flag } from '../../../wire/header.ts';
 import type { Peer } from '../datapath/peer.ts';
 import type { Stack } from '../stack.ts';
 
+/**
+ * Anyone can make an access point send us an SA Query, by asking to associate in our name. It drops
+ * us if a second passes without an answer (802.11-2020, 11.13).
+ */
+export const MAX_ABSENCE_MS = 700;
+/** Between two absences, for the frames that waited on both sides. */
+export const MIN_HOME_MS = 60;
+
 export class Presence {
   channel: number;
+  /** When the last absence ended. What was heard before may have been on another channel. */
+  returnedAt = -Infinity;
   readonly #stack: Stack;
   readonly #peer: Peer;
   readonly #onPause: () => void;
@@ -41,16 +51,43 @@ export class Presence {
 
   /** Leaves the channel for `work`. The access point takes us for asleep, and keeps our frames. */
   async away<T>(work: () => Promise<T>): Promise<T> {
+    const { clock } = this.#stack;
+    const homeMs = clock.now() - this.returnedAt;
+    if (homeMs < MIN_HOME_MS) await this.wait(MIN_HOME_MS - homeMs);
     const resume = this.pause();
     try {
-      await this.#stack.transmitter.sendNull(this.#peer, { flags: Flag.powerSave });
+      await this.#doze();
       return await work();
     } finally {
-      // A radio that cannot tune is down. Whether the link outlives that is the monitor's to say.
-      if (!this.#closed) await this.tuneIn().catch(() => undefined);
-      if (!this.#closed) void this.#stack.transmitter.sendNull(this.#peer);
+      await this.#comeHome();
+      this.returnedAt = clock.now();
       resume();
     }
+  }
+
+  /** Visits each channel, in as few absences as will do. A visit takes up to `visitMs`. */
+  async tour(
+    channels: readonly number[],
+    visitMs: number,
+    visit: (channel: number) => Promise<void>,
+    isDone = (): boolean => false,
+  ): Promise<void> {
+    const { clock } = this.#stack;
+    const left = [...channels];
+    const goesOn = (): boolean => left.length > 0 && !isDone();
+    while (goesOn()) {
+      await this.away(async () => {
+        const lastStart = clock.now() + MAX_ABSENCE_MS - visitMs;
+        while (goesOn() && clock.now() <= lastStart) await visit(left.shift()!);
+      });
+    }
+  }
+
+  /** Within a long absence, gives the access point a moment to reach us. The caller tunes back. */
+  async callIn(): Promise<void> {
+    await this.#comeHome();
+    await this.wait(MIN_HOME_MS);
+    await this.#doze();
   }
 
   /** Ends early with the association, or when `signal` settles. */
@@ -71,5 +108,16 @@ export class Presence {
   close(): void {
     this.#closed = true;
     for (const wake of this.#sleepers) wake();
+  }
+
+  async #doze(): Promise<void> {
+    if (!this.#closed)
+      await this.#stack.transmitter.sendNull(this.#peer, { flags: Flag.powerSave });
+  }
+
+  async #comeHome(): Promise<void> {
+    // A radio that cannot tune is down. Whether the link outlives that is the monitor's to say.
+    if (!this.#closed) await this.tuneIn().catch(() => undefined);
+    if (!this.#closed) void this.#stack.transmitter.sendNull(this.#peer);
   }
 }

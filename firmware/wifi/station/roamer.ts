@@ -7,7 +7,8 @@ import { canCarryData, type Candidate, findRoamTargets } from './candidates.ts';
 import type { ChannelSwitcher } from './channel-switcher.ts';
 import type { Connection } from './connection.ts';
 import type { LinkMonitor } from './link-monitor.ts';
-import { MIN_HOME_MS, NeighborSearch } from './neighbor-search.ts';
+import { NeighborSearch } from './neighbor-search.ts';
+import { MIN_HOME_MS } from './presence.ts';
 import { type Occasion, SignalWatch } from './signal-watch.ts';
 import { isFavorite, listedChannels, rankForTransition } from './steering.ts';
 import type { Surroundings } from './surroundings.ts';
@@ -127,8 +128,6 @@ export class Roamer {
     const holds = (sweep: Sweep): boolean =>
       this.#targets(sweep).some((again) => again.bss.bssid === bss.bssid && this.#isBetter(again));
     const sweep = await this.#search.gently([bss.channel], (soFar) => isOver() || holds(soFar));
-    // The frames that waited through the visit go before the next pause.
-    await this.#connection.presence.wait(MIN_HOME_MS);
     return !isOver() && holds(sweep);
   }
 
@@ -179,6 +178,7 @@ export class Roamer {
     // It may have switched channel without our hearing of it.
     const channel = movedTo(sweep);
     if (channel !== undefined && (await switcher.follow(channel)) === undefined) return;
+    await presence.wait(MIN_HOME_MS);
     const hasRecovered = (): boolean => isOver() || !monitor.failing;
     await this.#leave(this.#targets(sweep), 'the link was failing', hasRecovered);
   }

@@ -9,6 +9,7 @@ import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import { ANY_SSID, type Bss, readBss } from './bss.ts';
 import type { Networks } from './networks.ts';
+import type { Presence } from './presence.ts';
 import { Sweep } from './sweep.ts';
 
 /** A little over the usual beacon interval. */
@@ -68,17 +69,19 @@ export class Scanner {
     this.#networks = networks;
   }
 
-  /** Every network on `channels`. */
-  sweep(channels: readonly number[], signal: AbortSignal): Promise<Sweep> {
+  /** Every network on `channels`. With the `presence` of a link, it goes home now and then. */
+  sweep(channels: readonly number[], signal: AbortSignal, presence?: Presence): Promise<Sweep> {
     // Probing by name tells everyone nearby which networks we know, so only hidden ones get it.
     const hidden = this.#networks.profiles.filter((profile) => profile.hidden);
     const ssids = [ANY_SSID, ...hidden.map(({ ssid }) => ssid)];
     const visit = { ssids, listenMs: BEACON_WAIT_MS, dwellMs: BEACON_WAIT_MS };
     return this.gather(async (sweep) => {
-      for (const channel of channels) {
+      const step = (channel: number): Promise<void> => {
         signal.throwIfAborted();
-        await this.visit(sweep, channel, visit);
-      }
+        return this.visit(sweep, channel, visit);
+      };
+      if (presence) await presence.tour(channels, visit.listenMs + visit.dwellMs, step);
+      else for (const channel of channels) await step(channel);
     });
   }
 

@@ -1,4 +1,5 @@
 import type { Stack } from '../stack.ts';
+import type { LockoutGuard } from './lockout-guard.ts';
 import type { Networks } from './networks.ts';
 import type { Reputation } from './reputation.ts';
 import type { Scanner } from './scanner.ts';
@@ -11,6 +12,7 @@ export interface Surroundings {
   readonly channels: readonly number[];
   readonly scanner: Scanner;
   readonly reputation: Reputation;
+  readonly lockouts: LockoutGuard;
   readonly tkipIsOff: () => boolean;
   /** The radio is on one channel at a time, so all that tunes it takes turns. */
   readonly inTurn: <T>(task: () => Promise<T>) => Promise<T>;

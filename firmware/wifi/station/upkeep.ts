@@ -33,7 +33,7 @@ export class Upkeep {
     const switcher = new ChannelSwitcher(around, connection);
     const monitor = new LinkMonitor(stack, peer, {
       beaconIntervalMs,
-      isPaused: () => presence.paused,
+      presence,
       probe: () => void sendProbe(stack, peer.address, ssid, presence.channel),
       onFailing: () => this.#roamer.onFailing(),
       onLost: (loss) => this.#giveUp(loss),

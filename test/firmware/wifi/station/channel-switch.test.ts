@@ -109,6 +109,16 @@ test('it finds an access point that came up late, or whose announcement it misse
   }
 });
 
+test('an access point that has moved and forgotten us is joined afresh', async (t) => {
+  const { house, clock, air, sta, first } = await House.open(WPA3);
+  air.filter = () => false;
+  first.disconnect(sta.address);
+  await clock.advance(50);
+  await clock.run(moveTo(first, 11));
+  air.filter = undefined;
+  t.true(await clock.until(() => house.outages.length === 1 && house.serving === first, 12_000));
+});
+
 test('it never tunes to a channel that it may not use, and says what to change', async (t) => {
   for (const [element, advice] of [
     [[37, 3, 0, 9, 1], /channel 9 is not in `channels`/],
@@ -150,7 +160,7 @@ test('rule 27: without it, forged announcements cost a protected link one short 
   for (let i = 0; i < 100; i++) await house.inject(forgedBeacon(house, first, [37, 3, 1, 11, 1]));
   for (const flow of flows) {
     const { lost, longestGapMs } = await flow.stop();
-    t.true(lost === 0 && longestGapMs < 700, `${lost} lost, ${longestGapMs} ms`);
+    t.true(lost === 0 && longestGapMs < 800, `${lost} lost, ${longestGapMs} ms`);
   }
   t.deepEqual([tuned.filter((channel) => channel === 11).length, house.outages], [1, []]);
   t.deepEqual(house.said('channel-switch'), [

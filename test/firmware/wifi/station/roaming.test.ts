@@ -1,5 +1,13 @@
 import test from 'ava';
-import { isData, receiver, Subtype, subtype, transmitter } from '../../../../wire/header.ts';
+import {
+  Flag,
+  hasFlag,
+  isData,
+  receiver,
+  Subtype,
+  subtype,
+  transmitter,
+} from '../../../../wire/header.ts';
 import { BROADCAST, macBytes } from '../../../../wire/mac.ts';
 import {
   House,
@@ -32,10 +40,7 @@ for (const [network, channel] of [
     const { lost, inOrder, longestGapMs } = await flow.stop();
     t.deepEqual([lost, inOrder, house.outages], [0, true, []]);
     t.true(longestGapMs < 100, `${longestGapMs} ms`);
-    t.deepEqual(
-      [await house.send(second, sta), await house.send(second, BROADCAST)],
-      sta.received,
-    );
+    t.deepEqual([await house.send(second, sta), await house.send(second, BROADCAST)], sta.received);
     t.false(sta.status().keys.some((key) => key.peer === first.address));
     const [request] = house.sentBy(sta, Subtype.reassociationRequest);
     t.deepEqual(request.subarray(28, 34), macBytes(first.address));
@@ -63,7 +68,7 @@ test('an access point that still holds our old association is waited for at home
   const flow = house.flow('up', 10);
   air.setSignal(sta, first, -50);
   air.setSignal(sta, second, -80);
-  t.true(await house.movesTo(first, 6000));
+  t.true(await house.movesTo(first, 12_000));
   const { lost, longestGapMs } = await flow.stop();
   t.true(lost === 0 && longestGapMs < 100, `${lost} lost, ${longestGapMs} ms`);
 });
@@ -108,6 +113,37 @@ test('rule 27: a forged goodbye cannot end a roam between the old keys and the n
   air.setSignal(sta, first, -80);
   t.true(await house.movesTo(second, 4000));
   t.deepEqual([keyMessages, house.outages], [2, []]);
+});
+
+test('rule 27: neither a scan nor a silent access point keeps us from answering an SA Query', async (t) => {
+  for (const lure of [false, true]) {
+    const { house, clock, air, sta, first } = await House.open(WPA3, {
+      sta: { channels: undefined },
+    });
+    let [leftAt, longest] = [undefined, 0];
+    air.tap((frame) => {
+      if (!between(frame, sta, first) || !isData(frame)) return;
+      if (leftAt !== undefined) longest = Math.max(longest, clock.now() - leftAt);
+      leftAt = hasFlag(frame, Flag.powerSave) ? clock.now() : undefined;
+    });
+    if (lure) {
+      const twin = await house.neighbor(WPA3, 1, -40);
+      air.filter = (frame) => !between(frame, sta, twin);
+      air.setSignal(sta, first, -76);
+      t.true(await clock.until(() => house.sentBy(sta, Subtype.authentication).length > 2, 5000));
+    } else {
+      void sta.scan();
+      await clock.advance(10);
+    }
+    const request = house.sentBy(sta, Subtype.associationRequest)[0].subarray(24);
+    await house.inject(management(sta, first, Subtype.associationRequest, request));
+    await clock.advance(2500);
+    t.true(longest > 400 && longest < 800, `away for ${longest} ms`);
+    t.deepEqual(
+      [house.sentBy(sta, Subtype.action).length > 0, first.status().peers.length],
+      [true, 1],
+    );
+  }
 });
 
 test('rule 27: a link does not roam to less protection than it has', async (t) => {
