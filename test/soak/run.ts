@@ -20,7 +20,7 @@ const options = new Command('npm run soak --')
   .addOption(mode('--mutants', 'take guards out, and check that the simulation notices'))
   .addOption(
     mode(
-      '--rules [numbers...]',
+      '--rules [rules...]',
       "take each defensive rule's guard out, and check that its test fails",
     ),
   )

@@ -4,7 +4,7 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inScratchPackage, ROOT } from '../scratch.ts';
 import { mutate } from './mutate.ts';
-import { RULE_GUARDS } from './rules.ts';
+import { RULE_GUARDS, titleOf } from './rules.ts';
 
 const COPIED = [
   'base',
@@ -24,7 +24,7 @@ const AVA = join(ROOT, 'node_modules/.bin/ava');
 
 /** The test files, outside the rig, that have a test for one of these rules. */
 export function testFilesFor(rules, root = ROOT) {
-  const title = new RegExp(`['"\`]rule (${rules.join('|')}): `);
+  const title = new RegExp(`['"\`](${rules.map(titleOf).join('|')})`);
   return readdirSync(join(root, 'test'), { recursive: true })
     .filter((file) => file.endsWith('.test.ts') && !file.startsWith('hil/'))
     .map((file) => join('test', file))
@@ -33,7 +33,7 @@ export function testFilesFor(rules, root = ROOT) {
 
 /** Only a test with the rule's title counts as failed: a file that does not load proves nothing. */
 function runTests(directory, rules) {
-  const matches = rules.flatMap((rule) => ['--match', `rule ${rule}: *`]);
+  const matches = rules.flatMap((rule) => ['--match', `${titleOf(rule)}*`]);
   const args = [
     AVA,
     '--config',
@@ -46,9 +46,9 @@ function runTests(directory, rules) {
     cwd: directory,
     encoding: 'utf8',
   });
-  const failed = [...stdout.matchAll(/^not ok \d+ - .*?(rule \d+: .*)$/gm)].map(
-    (match) => match[1],
-  );
+  const failed = [...stdout.matchAll(/^not ok \d+ - (.*)$/gm)]
+    .map(([, title]) => title.split(' › ').at(-1))
+    .filter((title) => rules.some((rule) => title.startsWith(titleOf(rule))));
   return { status, stdout, failed };
 }
 
@@ -63,7 +63,7 @@ function runWithout(directory, { rule, edits }) {
   return result;
 }
 
-/** `only` lists rule numbers; empty means all. */
+/** `only` lists rules; empty means all. */
 export function checkRuleTests(only) {
   const guards = RULE_GUARDS.filter(({ rule }) => only.length === 0 || only.includes(String(rule)));
   return inScratchPackage((directory) => {

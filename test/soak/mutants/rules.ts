@@ -21,10 +21,21 @@ const PMKSA = 'firmware/rsn/pmksa-cache.ts';
 const eap = (name) => `firmware/rsn/eap/${name}.ts`;
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
+const SENDER = 'firmware/wifi/datapath/mpdu-sender.ts';
+const TRACE = 'firmware/capture/traced-packet.ts';
 const SUPPLICANT = 'firmware/rsn/supplicant.ts';
 
 const never = (file, condition) => edit(file, condition, 'false');
 const without = (file, statement) => edit(file, statement, ';');
+
+/** Guards outside the numbered rules, by how the title of their test starts. */
+const UNNUMBERED = {
+  trace: 'no EAP response leaves more than its method',
+  repeats: 'failed samples lose, repeat and reorder nothing',
+  'module-wipe': 'no copy is left of a key',
+  'module-flush': 'no frame starts under a key',
+};
+export const titleOf = (rule) => UNNUMBERED[rule] ?? `rule ${rule}: `;
 
 export const RULE_GUARDS = [
   [1, 'an identical key changes nothing', NO_REINSTALL_GUARD],
@@ -109,7 +120,11 @@ export const RULE_GUARDS = [
     edit('firmware/wifi/datapath/outgoing.ts', 'this.peer?.authorized === true', 'true'),
   ],
   [13, 'the check on receive', never(RECEIVER, '!peer.authorized')],
-  [14, "the host's queue", without(MANAGEMENT, 'transmitter.flush(peer);')],
+  [
+    14,
+    "the host's queue",
+    without('firmware/wifi/datapath/transmitter.ts', 'this.#scheduler.flush(peer);'),
+  ],
   [14, "the radio's queue", NO_FLUSH],
   [15, 'the flush', edit(PLACEMENT, 'await this.#slots.flush(update);', '')],
   [
@@ -241,5 +256,25 @@ export const RULE_GUARDS = [
     27,
     'a false announcement is remembered',
     never('firmware/wifi/station/channel-switcher.ts', 'now < this.#distrustUntil'),
+  ],
+  [
+    'trace',
+    "a response's body",
+    edit(TRACE, 'isResponse ? bodyAt + EAP_SHOWN : frame.length', 'frame.length'),
+  ],
+  ['trace', 'its length', edit(TRACE, '? EAP_SHOWN : EAPOL_SHOWN', '? EAPOL_SHOWN : EAPOL_SHOWN')],
+  ['repeats', 'nothing follows a sample', edit(SENDER, 'this.#waiting = attempt.doubtful;', '')],
+  [
+    'module-wipe',
+    'the AES peripheral',
+    edit('boards/module/core/cipher.c', '        wk_cipher_wipe_hardware();', ''),
+  ],
+  [
+    'module-flush',
+    "the driver's frames",
+    never(
+      'boards/module/core/command.c',
+      'session->reply_awaits_radio && wk_radio_holds_stale_frame(module)',
+    ),
   ],
 ].map(([rule, name, ...edits]) => ({ rule, name, edits }));
