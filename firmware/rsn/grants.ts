@@ -2,18 +2,24 @@
 import type { Clock } from '../../base/clock.ts';
 import type { RandomSource } from '../../base/random.ts';
 import { copySecret } from '../../base/secret.ts';
+import { Status } from '../../wire/codes.ts';
 import type { Element } from '../../wire/elements.ts';
 import type { MacAddress } from '../../wire/mac.ts';
 import { findRsn, withPmkid } from '../../wire/rsn.ts';
 import { type Advertisement, checkAssociation } from './advertisement.ts';
 import type { Agreement } from './agreement.ts';
-import type { Refusal } from './failure.ts';
+import { type Refusal, refuse } from './failure.ts';
 import { loadOwe } from './load.ts';
 import { type Pmksa, PmksaCache } from './pmksa-cache.ts';
 import type { NetworkProfile } from './profile.ts';
 import type { SaeResult } from './sae/exchange.ts';
 
 export const MAX_CACHED_STATIONS = 1024;
+/** Anyone can ask for an OWE exchange. Each is charged four times its duration, or this much. */
+const MIN_EXCHANGE_COST_MS = 10;
+const COST_FACTOR = 4;
+/** How far the charges may run ahead of the clock, for stations that join together. */
+const BURST_MS = 200;
 
 export interface Grant {
   readonly ok: true;
@@ -25,7 +31,12 @@ export interface Grant {
   readonly elements: Buffer[];
 }
 
-const grant = (agreement: Agreement, pmk: Buffer, pmkid?: Buffer, ...elements: Buffer[]): Grant => ({
+const grant = (
+  agreement: Agreement,
+  pmk: Buffer,
+  pmkid?: Buffer,
+  ...elements: Buffer[]
+): Grant => ({
   ok: true,
   security: { agreement, pmk, pmkid },
   elements,
@@ -35,7 +46,9 @@ export class Grants {
   readonly #profile: NetworkProfile;
   readonly #advertisement: Advertisement;
   readonly #random: RandomSource;
+  readonly #clock: Clock;
   readonly #cache: PmksaCache;
+  #chargedUntil = 0;
 
   constructor(
     { profile, advertisement }: { profile: NetworkProfile; advertisement: Advertisement },
@@ -44,6 +57,7 @@ export class Grants {
     this.#profile = profile;
     this.#advertisement = advertisement;
     this.#random = random;
+    this.#clock = clock;
     this.#cache = new PmksaCache(clock, MAX_CACHED_STATIONS);
   }
 
@@ -82,7 +96,12 @@ export class Grants {
     if (cached) {
       return grant(agreement, copySecret(cached.pmk), cached.pmkid, withPmkid(rsn, cached.pmkid));
     }
-    const answer = loadOwe().answerOwe(request, this.#profile.oweGroups, this.#random);
+    const { answerOwe } = loadOwe();
+    const now = this.#clock.now();
+    if (this.#chargedUntil >= now + BURST_MS) return refuse(Status.tryLater, 'we are busy');
+    const answer = answerOwe(request, this.#profile.oweGroups, this.#random);
+    const cost = Math.max(MIN_EXCHANGE_COST_MS, COST_FACTOR * (this.#clock.now() - now));
+    this.#chargedUntil = Math.max(this.#chargedUntil, now) + cost;
     if (!answer.ok) return answer;
     this.#keep(peer, { akm: 'owe', pmk: answer.pmk, pmkid: answer.pmkid });
     return grant(agreement, answer.pmk, undefined, rsn, answer.element);

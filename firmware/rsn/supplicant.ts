@@ -296,6 +296,6 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     if (!this.ptk || !this.#authorized) return;
     const info = KeyInfo.request | KeyInfo.secure | bits;
     const frame = this.build({ info, replayCounter: ++this.#requestCounter }, this.ptk);
-    await this.options.sendEapol(frame, true);
+    await this.#send(frame, true);
   }
 }

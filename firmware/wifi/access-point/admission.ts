@@ -135,6 +135,8 @@ export class Admission {
       // It gave up on WPA3 after SAE, and now tries WPA2.
       verdict = this.#grants.decide(from, elements);
     }
+    // Too busy for OWE. Unanswered, a station asks again by itself.
+    if (!verdict.ok && verdict.status === Status.tryLater) return;
     if (!verdict.ok && ROUTINE_REFUSALS.includes(verdict.status)) {
       return void this.#respond(frame, verdict.status, undefined);
     }

@@ -137,7 +137,11 @@ export class LinkSecurity {
       pmkLength,
       sendEapol: (body, protect) => stack.transmitter.sendEapol(this.#peer, body, protect),
       isAuthenticating: () => this.#eap?.busy === true,
-      onProven: () => this.#events.onProven?.(),
+      onProven: () => {
+        // Anyone could have begun a conversation until now, and its silence would end the link.
+        this.#eap?.abandon();
+        this.#events.onProven?.();
+      },
       onTransitionDisable: (bits) => this.#disableTransitions(attempt, bits),
       onAuthorized: () => {
         this.#remember();

@@ -79,6 +79,22 @@ test('a lost OWE response is repeated with the same key', async (t) => {
   await passesTraffic(t, { world, ap, sta });
 });
 
+test('a flood of OWE requests is paced, and a station joins after it', async (t) => {
+  const pair = await joinedPair(OWE);
+  const { world, clock } = pair;
+  const frames = [Subtype.authentication, Subtype.associationRequest].map(
+    (kind) => framesOf(world, kind)[0],
+  );
+  world.heard.length = 0;
+  for (let n = 0; n < 60; n++) {
+    for (const frame of frames) world.air.inject(Buffer.from(frame).fill(n + 1, 14, 15), CHANNEL);
+    await clock.advance(1);
+  }
+  const answered = framesOf(world, Subtype.associationResponse).length;
+  t.true(answered >= 20 && answered <= 27, `${answered} exchanges in 60 ms`);
+  await passesTraffic(t, { ...pair, sta: await world.station(OWE) });
+});
+
 test('an OWE key that is missing, too long or off the curve is refused', (t) => {
   const random = seededRandom(1);
   const { publicKey } = new OweKeyPair(19, random);

@@ -64,6 +64,15 @@ for (const extendedKeyId of [false, true]) {
   });
 }
 
+test('a station repeats a rekey request that was not acknowledged', async (t) => {
+  const { world, clock, sta } = await joinedPair(NETWORK);
+  let frames = 0;
+  world.air.filter = (frame) => !isData(frame) || ++frames > 1;
+  sta.rekey();
+  await clock.advance(200);
+  t.is(count(sta, /^new pairwise/), 1);
+});
+
 test('an access point finishes a rekey whose message 4 never comes under the old key', async (t) => {
   const pair = await joinedPair({ ...NETWORK, extendedKeyId: false });
   const { clock, ap, sta } = pair;
