@@ -85,6 +85,31 @@ test('rule 19: a failed join of another network does not take a key set by hand'
   t.like(sta.status(), { ssid: 'cafe', keys: [{ peer: ap.address }] });
 });
 
+test('rule 19: a key set by hand outlasts a connect that failed', async (t) => {
+  const world = new TestAir();
+  const ap = await world.accessPoint(CAFE);
+  const sta = await world.idleStation([CAFE]);
+  await world.clock.run(sta.vap.installKey({ cipher: 'ccmp', peer: ap.address }, KEY));
+  world.air.filter = () => false;
+  await t.throwsAsync(world.clock.run(sta.connect()));
+  world.air.filter = undefined;
+  await world.clock.run(sta.connect());
+  await world.send(sta, ap, 'a secret');
+  t.deepEqual([onAir(world, 'a secret'), sta.status().traffic.txFrames], [false, 1]);
+});
+
+test("rule 19: no plaintext follows a shared key that another network's group key replaced", async (t) => {
+  const world = new TestAir();
+  const [home, cafe] = [await world.accessPoint(HOME), await world.accessPoint(CAFE)];
+  const sta = await world.idleStation([HOME, CAFE]);
+  await world.clock.run(sta.vap.installKey({ cipher: 'ccmp', index: 1, group: false }, KEY));
+  await world.clock.run(sta.connect());
+  await world.clock.run(home.stop());
+  t.true(await world.clock.until(() => sta.carrier && sta.status().ssid === 'cafe', 10_000));
+  await world.send(sta, cafe, 'a secret');
+  t.false(onAir(world, 'a secret'));
+});
+
 test('stopping the interface ends a key set by hand', async (t) => {
   const { world, clock, ap, sta } = await handKeyedPair();
   await clock.run(Promise.all([sta.stop(), ap.stop()]));
