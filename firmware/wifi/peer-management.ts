@@ -14,8 +14,8 @@ import type { PeerStatus } from './status.ts';
 
 const SA_QUERY_RETRY_MS = 200;
 const SA_QUERY_ATTEMPTS = 5;
-/** More for a station that said it sleeps and hears nothing: it may be scanning, or trying to roam. */
-const SA_QUERY_SLEEPER_ATTEMPTS = 35;
+/** More for a sleeper that hears nothing. Few, since one that roamed away waits as long to come back. */
+const SA_QUERY_SLEEPER_ATTEMPTS = 5;
 const FAREWELL_WAIT_MS = 1000;
 export const SA_QUERY_TIMEOUT_MS = SA_QUERY_RETRY_MS * SA_QUERY_ATTEMPTS;
 

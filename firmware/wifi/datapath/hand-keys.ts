@@ -61,7 +61,7 @@ export class HandKeys {
    * Call it as a station starts to join. It returns the way to delete that association's keys,
    * which spares all on an open network, and on any other those that were there before.
    */
-  beginAssociation(open: boolean, roaming = true): (update: KeyUpdate) => Promise<void> {
+  beginAssociation(open: boolean, roaming: boolean): (update: KeyUpdate) => Promise<void> {
     const vap = this.#vap;
     const before = vap.listKeys().map(({ index, peer }) => vap.getKey(index, peer)!);
     const spared = new Set(before.map(({ generation }) => generation));
