@@ -15,7 +15,7 @@ import { decodeMessage } from '../../../firmware/daemon/protocol.ts';
 import { ControlServer } from '../../../firmware/daemon/server.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';
 import { scratch } from '../config/support.ts';
-import { joined } from './support.ts';
+import { ACCESS_POINT, joined, STATION } from './support.ts';
 
 const fixture = (name) => join(import.meta.dirname, 'fixtures', name);
 const recorded = (name) => JSON.parse(readFileSync(fixture(name), 'utf8'));
@@ -41,7 +41,9 @@ for (const [name, old] of Object.entries(recorded('configs.json'))) {
 }
 
 test('the released commands get the answers that they got', async (t) => {
-  const { clock, station } = await joined(t);
+  // The recorded link had no beacon key to list.
+  const texts = [`${ACCESS_POINT}beacon_protection = false`, STATION];
+  const { clock, station } = await joined(t, {}, texts);
   // The module's own counters come with its first heartbeat.
   await clock.advance(2000);
   const path = scratch(t).path('wk0.sock');
