@@ -19,6 +19,7 @@ const MARKS = 'crypto/frames/marks.ts';
 const PLACEMENT = 'crypto/driver/placement.ts';
 const PMKSA = 'firmware/rsn/pmksa-cache.ts';
 const eap = (name) => `firmware/rsn/eap/${name}.ts`;
+const station = (name) => `firmware/wifi/station/${name}.ts`;
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
 const SENDER = 'firmware/wifi/datapath/mpdu-sender.ts';
@@ -111,8 +112,8 @@ export const RULE_GUARDS = [
     13,
     'the port closes first',
     without(MANAGEMENT, 'peer.authorized = false;'),
-    never('firmware/wifi/station/connector.ts', 'this.#link?.connection.closed'),
-    edit('firmware/wifi/station/link.ts', '&& !connection.closed', ''),
+    never(station('connector'), 'this.#link?.connection.closed'),
+    edit(station('link'), '&& !connection.closed', ''),
   ],
   [
     13,
@@ -247,15 +248,44 @@ export const RULE_GUARDS = [
     27,
     'actions verify',
     ROBUST_FRAMES_LET_IN,
-    never(
-      'firmware/wifi/station/upkeep.ts',
-      'this.#connection.peer.protectsManagement && !verified',
-    ),
+    never(station('upkeep'), 'this.#connection.peer.protectsManagement && !verified'),
   ],
   [
     27,
     'a false announcement is remembered',
-    never('firmware/wifi/station/channel-switcher.ts', 'now < this.#distrustUntil'),
+    never(station('channel-switcher'), 'now < this.#distrustUntil'),
+  ],
+  [
+    27,
+    'the new channel is proved',
+    edit(station('channel-switcher'), '!peer.protectsManagement ||', 'true ||'),
+  ],
+  [
+    27,
+    'no roam from WPA3',
+    never(station('candidates'), "now?.security === 'wpa3' && next?.security !== 'wpa3'"),
+  ],
+  [
+    27,
+    'no roam from protected management',
+    never(
+      station('candidates'),
+      'now?.managementCipher !== undefined && next?.managementCipher === undefined',
+    ),
+  ],
+  [
+    27,
+    'a roam waits for proof',
+    edit(
+      station('connection'),
+      'this.#aid = association.aid;',
+      'this.#aid = association.aid; this.#onProven();',
+    ),
+  ],
+  [
+    27,
+    'a short absence',
+    edit(station('presence'), 'MAX_ABSENCE_MS = 700', 'MAX_ABSENCE_MS = 7000'),
   ],
   [
     'trace',
