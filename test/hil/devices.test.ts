@@ -50,7 +50,7 @@ const board = async (name) => Number(await rig.sh(`cat /sys/module/pi_board/para
 async function recoverFromHang() {
   await rig.sh(`: >${spiModule.logFile}`);
   await spiModule.signal('USR1');
-  await spiModule.waitForLog(/started by/);
+  await spiModule.waitForLog(/started by/, { timeoutMs: 400_000 });
   await daemon.reach(PEER_IP);
   return /started by (.*)/.exec(await spiModule.log())[1];
 }

@@ -138,7 +138,7 @@ test('radio hands the target, transport and port to idf.py', async (t) => {
 test('radio refuses another series of ESP-IDF', async (t) => {
   const { status, stderr } = await radio(withCommands('idf6', fakeIdf('v6.0.2')));
   t.is(status, 1);
-  t.regex(stderr, /this is ESP-IDF v6\.0\.2\. To get ESP-IDF 5\.5/);
+  t.regex(stderr, /this is ESP-IDF v6\.0\.2\. To get ESP-IDF v5\.5\.3/);
 });
 
 // A real one on the PATH would be found first.

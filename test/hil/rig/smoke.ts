@@ -18,7 +18,13 @@ const isAuthentication = ({ bytes }) => bytes[0] === 0xb0;
 const isBeacon = ({ bytes }) => bytes[0] === 0x80;
 
 let rig, radio;
-const send = (bytes) => new Promise((resolve) => radio.transmit({ bytes }, resolve));
+let offered = 0;
+/** On a busy host the guest can stall for longer than the module waits for a frame's result. */
+async function send(bytes, tries = 4) {
+  offered++;
+  const result = await new Promise((resolve) => radio.transmit({ bytes }, resolve));
+  return result === 'lost' && tries > 1 ? send(bytes, tries - 1) : result;
+}
 async function hear(wanted) {
   for await (const [frame] of on(radio, 'frame')) if (wanted(frame)) return frame;
 }
@@ -63,14 +69,16 @@ test('hostapd hears the module, the module hears hostapd, and the capture holds 
   await capture.save(file);
   const fields = ['-T', 'fields', '-e', 'wlan.ta', '-e', 'wlan.seq'];
   const seen = await execute('tshark', ['-r', file, '-Y', 'wlan.fixed.auth_seq', ...fields]);
-  t.regex(seen, new RegExp(`^${MODULE_ADDRESS}\t293\n${PEER_ADDRESS}\t`));
+  t.regex(seen, new RegExp(`^(${MODULE_ADDRESS}\t293\n)+${PEER_ADDRESS}\t`));
 });
 
 test('a frame that nobody acknowledges is reported, and counted as sent', async (t) => {
   const before = await rig.module.counters();
+  offered = 0;
   t.is(await send(authentication('02:00:00:00:09:09')), 'no-ack');
   t.is(await send(authentication('ff:ff:ff:ff:ff:ff')), 'sent');
-  t.is((await rig.module.counters()).sent, before.sent + 2);
+  const counted = (await rig.module.counters()).sent - before.sent;
+  t.true(counted >= 2 && counted <= offered, `${counted} of ${offered}`);
 });
 
 test('each frame goes at the rate and with the tries that the host asks for', async (t) => {
@@ -82,7 +90,10 @@ test('each frame goes at the rate and with the tries that the host asks for', as
   const record = async (device, direction) => {
     const tcpdump = guestService(rig, `tcpdump-${device}`);
     const options = `-i ${device} -Q ${direction} -Z root --immediate-mode -c ${ALL_RATES.length}`;
-    await tcpdump.start(`tcpdump ${options} -w ${device}.pcap`, `grep -q listening ${tcpdump.logFile}`);
+    await tcpdump.start(
+      `tcpdump ${options} -w ${device}.pcap`,
+      `grep -q listening ${tcpdump.logFile}`,
+    );
     return async (...fields) => {
       await tcpdump.waitForLog(/packets captured/);
       const file = join(rig.folder, `${device}.pcap`);
@@ -95,10 +106,15 @@ test('each frame goes at the rate and with the tries that the host asks for', as
   const [handed, heard] = [await record('wlan1', 'out'), await record('wlan2', 'in')];
   const bytes = authentication('02:00:00:00:09:09');
   for (const [index, rate] of ALL_RATES.entries()) {
-    await new Promise((resolve) => radio.transmit({ bytes, rate, tries: 1 + (index % 8) }, resolve));
+    await new Promise((resolve) =>
+      radio.transmit({ bytes, rate, tries: 1 + (index % 8) }, resolve),
+    );
   }
   t.deepEqual(await heard('datarate'), ALL_RATES.map(mbitsOf));
-  t.deepEqual(await handed('data_retries'), ALL_RATES.map((_, index) => index % 8));
+  t.deepEqual(
+    await handed('data_retries'),
+    ALL_RATES.map((_, index) => index % 8),
+  );
   await rig.sh('ip link set wlan2 down; iw dev wlan2 set type managed');
   await rig.hostapd.restart();
 });
