@@ -21,7 +21,7 @@ test('a strong link never scans, and a weak one scans seldom and loses nothing',
     t.true(lost === 0 && longestGapMs < 100, `${lost} lost, ${longestGapMs} ms`);
   }
   await clock.advance(60_000);
-  const searches = house.sentBy(sta, Subtype.probeRequest).length / 11;
+  const searches = house.sentBy(sta, Subtype.probeRequest).length / (2 * 11);
   t.true(searches >= 2 && searches <= 5, `${searches} searches`);
   t.is(house.serving, first);
 });
@@ -44,4 +44,3 @@ test('a countdown that never ends keeps us quiet for 10 s at most', async (t) =>
   t.true(lost === 0 && longestGapMs > 9000 && longestGapMs < 11_000, `${longestGapMs} ms`);
   t.deepEqual([sta.status().channel, house.said('channel-switch').length], [6, 1]);
 });
-

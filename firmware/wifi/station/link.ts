@@ -153,7 +153,7 @@ export class Link {
       }
       const { bssid } = target.bss;
       const { message } = await roam.to.ended;
-      reputation.strike(bssid);
+      reputation.noteFailedRoam(bssid);
       if (!from.closed)
         stack.notice('roam', 'warning', `cannot roam to ${bssid}: ${message}`, bssid);
       return false;

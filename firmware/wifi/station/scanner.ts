@@ -26,7 +26,7 @@ export interface Visit {
   readonly listenMs: number;
   /** How long to wait for answers. */
   readonly dwellMs: number;
-  /** Whether to wait as long again. */
+  /** Whether to ask once more: nobody repeats a lost broadcast. */
   readonly lingers?: () => boolean;
 }
 
@@ -106,10 +106,13 @@ export class Scanner {
   }
 
   /** On the channel that the radio is tuned to. */
-  async probe(channel: number, { ssids, dwellMs, lingers }: Visit): Promise<void> {
+  async probe(
+    channel: number,
+    { ssids, dwellMs, lingers }: Omit<Visit, 'listenMs'>,
+  ): Promise<void> {
     await Promise.all(ssids.map((ssid) => sendProbe(this.#stack, BROADCAST, ssid, channel)));
     await sleep(this.#stack.clock, dwellMs);
-    if (lingers?.()) await sleep(this.#stack.clock, dwellMs);
+    if (lingers?.()) await this.probe(channel, { ssids, dwellMs });
   }
 
   /** Those on which one of our networks was ever heard come first. */

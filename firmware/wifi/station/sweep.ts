@@ -4,6 +4,9 @@ import { type Bss, signalOf } from './bss.ts';
 
 const MAX_NETWORKS = 256;
 
+const mean = (before: number | undefined, now: number | undefined): number | undefined =>
+  before === undefined || now === undefined ? now : Math.round((before + now) / 2);
+
 export class Sweep {
   /** Channels on which an access point was heard. */
   readonly inUse = new Set<number>();
@@ -34,7 +37,8 @@ export class Sweep {
       if (!spare || !this.#isWanted(bss)) return;
       found.delete(spare.bssid);
     }
-    found.set(bss.bssid, bss);
+    // Signals fade from frame to frame, and asking again must not be a way to a lucky one.
+    found.set(bss.bssid, { ...bss, signalDbm: mean(known?.signalDbm, bss.signalDbm) });
   }
 
   /** In OWE's transition mode the encrypted network is hidden, and its open twin gives its SSID. */
