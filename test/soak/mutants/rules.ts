@@ -23,6 +23,7 @@ const station = (name) => `firmware/wifi/station/${name}.ts`;
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
 const SENDER = 'firmware/wifi/datapath/mpdu-sender.ts';
+const TRANSMITTER = 'firmware/wifi/datapath/transmitter.ts';
 const TRACE = 'firmware/capture/traced-packet.ts';
 const SUPPLICANT = 'firmware/rsn/supplicant.ts';
 
@@ -124,7 +125,9 @@ export const RULE_GUARDS = [
   [
     14,
     "the host's queue",
-    without('firmware/wifi/datapath/transmitter.ts', 'this.#scheduler.flush(peer);'),
+    without(TRANSMITTER, 'this.#scheduler.flush(peer);'),
+    // The port's check at dequeue would drop them too.
+    without(TRANSMITTER, 'this.#scheduler.set(peer, { asleep: false });'),
   ],
   [14, "the radio's queue", NO_FLUSH],
   [15, 'the flush', edit(PLACEMENT, 'await this.#slots.flush(update);', '')],
