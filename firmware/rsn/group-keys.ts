@@ -198,7 +198,8 @@ export class GroupKeys {
         }
         try {
           if (old?.gtk.key) await vap.deleteKey(old.gtk.key, update);
-          for (const entry of entriesOf(set)) {
+          // The GTK last: it alone can fail for want of a slot, and beacons must stay signed.
+          for (const entry of entriesOf(set).reverse()) {
             if (this.#closed) return;
             const { cipher, index, material } = entry;
             entry.key = await vap.installKey({ cipher, index, receive: false }, material, update);

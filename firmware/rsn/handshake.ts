@@ -50,9 +50,11 @@ export type MessageFields = Omit<EapolKeyFields, 'version' | 'protocol'>;
 /** With Extended Key ID, how long the old key still receives. It outlasts the peer's retries. */
 const OLD_KEY_GRACE_MS = 10_000;
 
-/** Under the policy `require`, a key has to have a slot. */
+/** Under `require`, all slots are taken. Deleting an old key cures that, but not a failed write. */
 export const lacksSlot = (error: unknown): boolean =>
-  error instanceof WavekeyError && error.code === 'offload-required';
+  error instanceof WavekeyError &&
+  error.code === 'offload-required' &&
+  error.message.includes('no-free-slot');
 
 const badPmk = (): WavekeyError =>
   new WavekeyError('bad-argument', "a handshake needs a PMK of its AKM's length, not all zeros");
@@ -167,7 +169,11 @@ export abstract class Handshake<Options extends HandshakeOptions> {
   }
 
   /** For Extended Key ID. Undefined if there is no slot for a second key. */
-  protected installBeside(index: number, tk: Uint8Array, update: KeyUpdate): Promise<Key | undefined> {
+  protected installBeside(
+    index: number,
+    tk: Uint8Array,
+    update: KeyUpdate,
+  ): Promise<Key | undefined> {
     return this.#installPairwise(index, tk, update).catch((error: unknown) => {
       if (lacksSlot(error) && this.pairwiseKey) return undefined;
       throw error;
