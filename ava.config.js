@@ -1,8 +1,12 @@
+import { transpile } from './test/support/transpile.js';
+
+await transpile();
+
 export default {
   files: ['test/**/*.test.ts', 'examples/*.test.js', '!test/hil/**', '!test/slow/**'],
-  extensions: { ts: 'module', js: true },
-  nodeArguments: ['--import=tsx'],
-  // Node 20 does not run --import hooks in worker threads.
+  extensions: ['js'],
+  typescript: { rewritePaths: { 'test/': 'build/test/' }, compile: false },
+  // Tests change the environment, and load native addons.
   workerThreads: false,
   timeout: '5m',
 };
