@@ -45,7 +45,7 @@ export function preload(): Promise<unknown> | undefined {
 export const preloadFor = (akm: Akm | undefined): Promise<unknown> | undefined =>
   akm === undefined || akm.startsWith('psk') ? undefined : preload();
 
-/** Under tsx, what this loads has its own copy of each module: share no class or registry with it. */
+/** Under a TypeScript loader, what this loads has its own copy of each module: share no class or registry with it. */
 function load<Path extends keyof Modules>(path: Path): Modules[Path] {
   if (!canLoad()) {
     throw new WavekeyError(

@@ -1,3 +1,3 @@
 import base from '../../ava.config.js';
 
-export default { ...base, files: ['test/slow/**/*.test.ts'], timeout: '15m' };
+export default { ...base, files: ['test/slow/**/*.test.ts'], nodeArguments: [], timeout: '15m' };

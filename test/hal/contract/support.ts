@@ -1,6 +1,6 @@
 /**
  * What the checks share. They use node:assert, so that they run outside ava too. Each `assert.ok`
- * needs a message: without one, Node searches the source for it, and under tsx that hangs.
+ * needs a message: without one, Node searches the source for it, and in transpiled code that hangs.
  */
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { Subtype, transmitter } from '../../../../wire/header.ts';
+import { Subtype, transmitter } from '../../../wire/header.ts';
 import {
   BEACON_MS,
   House,
@@ -9,8 +9,8 @@ import {
   switchChannel,
   WPA2,
   WPA3,
-} from '../../../support/house.ts';
-import { management } from '../forge.ts';
+} from '../../support/house.ts';
+import { management } from '../../firmware/wifi/forge.ts';
 
 /** Management frames are protected, and beacons are not, as with most access points. */
 const BARE_BEACONS = { ...WPA3, beaconProtection: false };

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import ts from 'typescript';
-import { ROOT } from './support/needs.ts';
+import { ROOT } from '../support/needs.ts';
 
 /** By entry point: each class with its own members, and every other name. */
 const PUBLIC = {

@@ -5,7 +5,7 @@ import { Message } from '../../../hal/link/framing.ts';
 import { dataFrame, pattern, PEER, STRANGER, testKey } from '../../hal/contract/support.ts';
 import { missingCModule } from '../../support/c-module.ts';
 import { testUnless } from '../../support/needs.ts';
-import { start } from './session.ts';
+import { start } from '../../boards/module/session.ts';
 
 const test = testUnless(missingCModule());
 const KEY = testKey('gcmp');

@@ -1,12 +1,19 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { RecentMap } from '../../../../firmware/capture/decrypt/recent-map.ts';
-import { buildRadiotap } from '../../../../wire/capture/radiotap.ts';
-import { LinkType } from '../../../../wire/capture/record.ts';
-import { Flag, FrameType, Subtype } from '../../../../wire/header.ts';
-import { carried, changed, joined, KEYS, payloads, THREE } from '../joined.ts';
-import { bytesFor, msdu, Network, PASSPHRASE, Station, toPcap } from '../scene.ts';
-import { decrypt, scratch } from '../support.ts';
+import { RecentMap } from '../../../firmware/capture/decrypt/recent-map.ts';
+import { buildRadiotap } from '../../../wire/capture/radiotap.ts';
+import { LinkType } from '../../../wire/capture/record.ts';
+import { Flag, FrameType, Subtype } from '../../../wire/header.ts';
+import { carried, changed, joined, KEYS, payloads, THREE } from '../../firmware/capture/joined.ts';
+import {
+  bytesFor,
+  msdu,
+  Network,
+  PASSPHRASE,
+  Station,
+  toPcap,
+} from '../../firmware/capture/scene.ts';
+import { decrypt, scratch } from '../../firmware/capture/support.ts';
 
 const CIPHERS = ['tkip', 'ccmp', 'ccmp-256', 'gcmp', 'gcmp-256'];
 

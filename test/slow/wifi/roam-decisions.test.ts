@@ -7,17 +7,10 @@ import {
   Subtype,
   subtype,
   transmitter,
-} from '../../../../wire/header.ts';
-import { BROADCAST, macBytes } from '../../../../wire/mac.ts';
-import {
-  House,
-  NO_PMF,
-  sendAction,
-  transitionRequest,
-  WPA2,
-  WPA3,
-} from '../../../support/house.ts';
-import { management, nullFrame } from '../forge.ts';
+} from '../../../wire/header.ts';
+import { BROADCAST, macBytes } from '../../../wire/mac.ts';
+import { House, NO_PMF, sendAction, transitionRequest, WPA2, WPA3 } from '../../support/house.ts';
+import { management, nullFrame } from '../../firmware/wifi/forge.ts';
 
 const OPEN = { ssid: 'cafe', security: 'open' };
 const KEY = Buffer.alloc(16, 7);

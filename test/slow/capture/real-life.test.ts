@@ -3,18 +3,18 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
-import { KeyArchive } from '../../../../firmware/capture/decrypt/key-archive.ts';
-import { CandidateKey } from '../../../../firmware/capture/decrypt/receiver.ts';
-import { SharedRoom } from '../../../../firmware/capture/decrypt/recent-map.ts';
-import { SearchHistory } from '../../../../firmware/capture/decrypt/search-history.ts';
-import { buildRadiotap, RadiotapFlag } from '../../../../wire/capture/radiotap.ts';
-import { LinkType } from '../../../../wire/capture/record.ts';
-import { hex } from '../../../support/hex.ts';
-import { carried, changed, joined, KEYS, payloads, THREE } from '../joined.ts';
-import { recording } from '../pings.ts';
-import { bytesFor, msdu, Network, Station, toPcap } from '../scene.ts';
-import { withFcs } from '../streams.ts';
-import { decrypt, recordsOf, scratch } from '../support.ts';
+import { KeyArchive } from '../../../firmware/capture/decrypt/key-archive.ts';
+import { CandidateKey } from '../../../firmware/capture/decrypt/receiver.ts';
+import { SharedRoom } from '../../../firmware/capture/decrypt/recent-map.ts';
+import { SearchHistory } from '../../../firmware/capture/decrypt/search-history.ts';
+import { buildRadiotap, RadiotapFlag } from '../../../wire/capture/radiotap.ts';
+import { LinkType } from '../../../wire/capture/record.ts';
+import { hex } from '../../support/hex.ts';
+import { carried, changed, joined, KEYS, payloads, THREE } from '../../firmware/capture/joined.ts';
+import { recording } from '../../firmware/capture/pings.ts';
+import { bytesFor, msdu, Network, Station, toPcap } from '../../firmware/capture/scene.ts';
+import { withFcs } from '../../firmware/capture/streams.ts';
+import { decrypt, recordsOf, scratch } from '../../firmware/capture/support.ts';
 
 const WRONG = { passphrases: ['not the passphrase'] };
 const radiotapFile = (packets) => scratch(toPcap(packets, LinkType.radiotap));
@@ -190,7 +190,7 @@ test("a network's own name, however late, overrules a wrong one from the user", 
 });
 
 test('a multi-link association is named, whichever key is given', async (t) => {
-  const path = join(import.meta.dirname, '../fixtures/mlo.pcap');
+  const path = join(import.meta.dirname, '../../firmware/capture/fixtures/mlo.pcap');
   const pmk = Buffer.from(Array.from({ length: 32 }, (_, i) => i));
   for (const keys of [{ pmks: [pmk] }, KEYS, {}]) {
     t.deepEqual((await decrypt(path, keys)).causes, { 'multi-link': 2 });

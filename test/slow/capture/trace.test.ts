@@ -8,8 +8,8 @@ import { parseEapolKey } from '../../../wire/eapol.ts';
 import { Flag } from '../../../wire/header.ts';
 import { hex } from '../../support/hex.ts';
 import { missingCommands, ROOT, testUnless } from '../../support/needs.ts';
-import { msdu, Network, PASSPHRASE, Station } from './scene.ts';
-import { decrypt, recordsOf, scratch, tshark } from './support.ts';
+import { msdu, Network, PASSPHRASE, Station } from '../../firmware/capture/scene.ts';
+import { decrypt, recordsOf, scratch, tshark } from '../../firmware/capture/support.ts';
 
 const heard = (bytes, more?) => ({ direction: 'rx', bytes, offloaded: false, channel: 6, ...more });
 const BIG = heard(Buffer.alloc(1500));

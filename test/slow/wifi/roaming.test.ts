@@ -1,7 +1,7 @@
 /** A station over minutes of simulated time. */
 import test from 'ava';
-import { Subtype } from '../../wire/header.ts';
-import { editAnnouncements, House, NO_PMF, WPA2 } from '../support/house.ts';
+import { Subtype } from '../../../wire/header.ts';
+import { editAnnouncements, House, NO_PMF, WPA2 } from '../../support/house.ts';
 
 test('a strong link never scans, and a weak one scans seldom and loses nothing', async (t) => {
   const { house, clock, air, sta, first } = await House.open(WPA2, {

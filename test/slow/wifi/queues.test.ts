@@ -1,7 +1,14 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { Air } from '../../../hal/mock/air.ts';
-import { isData, isProtected, isQosData, priority, receiver, transmitter } from '../../../wire/header.ts';
+import {
+  isData,
+  isProtected,
+  isQosData,
+  priority,
+  receiver,
+  transmitter,
+} from '../../../wire/header.ts';
 import { buildIpv4 } from '../../../wire/ipv4.ts';
 import { allowedPriority, classify } from '../../../wire/traffic-class.ts';
 import { ethernet, HOME, joinedPair, TestAir } from '../../support/network.ts';
@@ -11,7 +18,12 @@ const UART = { bytesPerSecond: 92_160 };
 function udp(from, to, port, length, dscp = 0) {
   const datagram = Buffer.alloc(length - 20);
   datagram.writeUInt16BE(port);
-  const frame = buildIpv4({ mac: from.address, ip: '192.0.2.2' }, { mac: to.address, ip: '192.0.2.1' }, 17, datagram);
+  const frame = buildIpv4(
+    { mac: from.address, ip: '192.0.2.2' },
+    { mac: to.address, ip: '192.0.2.1' },
+    17,
+    datagram,
+  );
   frame[15] = dscp << 2;
   return frame;
 }
@@ -45,7 +57,10 @@ async function beside({ clock }, from, to, packet = udp) {
   return { delay: Math.max(...delays), count: delays.length, bytesPerSecond: bytes / 6 };
 }
 
-for (const [role, packet] of [['sta', udp], ['ap', udp6]]) {
+for (const [role, packet] of [
+  ['sta', udp],
+  ['ap', udp6],
+]) {
   test(`a short packet overtakes the ${role}'s upload on a UART, which stays full`, async (t) => {
     const pair = await joinedPair(HOME, { [role]: { mock: UART } });
     const [from, to] = role === 'sta' ? [pair.sta, pair.ap] : [pair.ap, pair.sta];
@@ -102,7 +117,9 @@ test('a station that vanishes in a rekey congests nobody else for long', async (
   const other = await world.station();
   let said = 0;
   world.air.filter = (frame) =>
-    transmitter(frame) === sta.address && isData(frame) ? ++said <= 2 : said < 2 || receiver(frame) !== sta.address;
+    transmitter(frame) === sta.address && isData(frame)
+      ? ++said <= 2
+      : said < 2 || receiver(frame) !== sta.address;
   sta.rekey();
   let [paused, longest, sent] = [0, 0, 0];
   for (let ms = 0; ms < 1500; ms++) {
@@ -150,7 +167,10 @@ test('the TID comes from the DSCP, as RFC 8325 has it', async (t) => {
 
 test('a category under admission control is avoided', (t) => {
   const [voice, video] = [1 << 3, 1 << 2];
-  t.deepEqual([0, voice, voice | video, 15].map((mask) => allowedPriority(6, mask)), [6, 5, 3, 2]);
+  t.deepEqual(
+    [0, voice, voice | video, 15].map((mask) => allowedPriority(6, mask)),
+    [6, 5, 3, 2],
+  );
 });
 
 test('the fragments of an IP packet share a flow, and any bytes have a class', (t) => {
@@ -163,7 +183,9 @@ test('the fragments of an IP packet share a flow, and any bytes have a class', (
   const start = fc.constantFrom('080045', '08004f', '86dd6', '8100', '0010aaaa03000000');
   fc.assert(
     fc.property(start, fc.uint8Array({ maxLength: 60, size: 'max' }), (hex, rest) => {
-      const { flow, priority } = classify(Buffer.concat([Buffer.alloc(12), Buffer.from(hex, 'hex'), rest]));
+      const { flow, priority } = classify(
+        Buffer.concat([Buffer.alloc(12), Buffer.from(hex, 'hex'), rest]),
+      );
       return flow >= 0 && priority >= 0 && priority <= 7;
     }),
     { seed: 1, numRuns: 500 },

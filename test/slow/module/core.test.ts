@@ -10,7 +10,7 @@ import { missingCModule, startCModule } from '../../support/c-module.ts';
 import { loadVectors } from '../../support/conformance.ts';
 import { hex } from '../../support/hex.ts';
 import { missingConformance, testUnless } from '../../support/needs.ts';
-import { OFFLOAD, start } from './session.ts';
+import { OFFLOAD, start } from '../../boards/module/session.ts';
 
 const test = testUnless(missingCModule());
 const CIPHERS = ['ccmp', 'ccmp-256', 'gcmp', 'gcmp-256'];

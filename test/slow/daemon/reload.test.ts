@@ -5,8 +5,15 @@ import fc from 'fast-check';
 import { WavekeyError } from '../../../base/errors.ts';
 import { MAX_REMEMBERED, StateFile } from '../../../firmware/daemon/state-file.ts';
 import { MockRadio } from '../../../hal/mock/mock-radio.ts';
-import { scratch } from '../config/support.ts';
-import { ACCESS_POINT, joined, newAir, PASSPHRASE, STATION, startDaemon } from './support.ts';
+import { scratch } from '../../firmware/config/support.ts';
+import {
+  ACCESS_POINT,
+  joined,
+  newAir,
+  PASSPHRASE,
+  STATION,
+  startDaemon,
+} from '../../firmware/daemon/support.ts';
 
 const OTHER = '[[network]]\nssid = "Other"\npassphrase = "another passphrase"\n';
 const count = ({ events }, type) => events.filter((event) => event.type === type).length;

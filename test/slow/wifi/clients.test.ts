@@ -6,7 +6,7 @@ import { parseElements } from '../../../wire/elements.ts';
 import { Flag, receiver, Subtype, transmitter } from '../../../wire/header.ts';
 import { BROADCAST } from '../../../wire/mac.ts';
 import { ethernet, HOME, joinedPair } from '../../support/network.ts';
-import { nullFrame } from './forge.ts';
+import { nullFrame } from '../../firmware/wifi/forge.ts';
 
 const isBeacon = (frame) => frame[0] === Subtype.beacon << 4;
 const beaconElements = (frame) => parseElements(frame.subarray(36));
@@ -90,7 +90,8 @@ for (const cipher of ['ccmp', 'gcmp-256', 'tkip']) {
     for (const length of [1440, 1445, 1453, 1500]) {
       for (const [from, to, receivers] of routes) {
         const sent = (await world.send(from, to, Buffer.alloc(length, 1))).subarray(6);
-        for (const wifi of [ap, sta, other]) t.deepEqual(payloads(wifi), receivers.includes(wifi) ? [sent] : []);
+        for (const wifi of [ap, sta, other])
+          t.deepEqual(payloads(wifi), receivers.includes(wifi) ? [sent] : []);
       }
     }
     t.deepEqual(ap.status().drops, {});
@@ -99,14 +100,21 @@ for (const cipher of ['ccmp', 'gcmp-256', 'tkip']) {
 
 test('802.11n is used where both sides have it, and the beacon tells of a station without', async (t) => {
   const { world, clock, ap, sta } = await joinedPair();
-  const protection = () => beaconElements(world.heard.findLast(isBeacon)).find(({ id }) => id === 61).body[2] & 3;
+  const protection = () =>
+    beaconElements(world.heard.findLast(isBeacon)).find(({ id }) => id === 61).body[2] & 3;
   await clock.advance(110);
   t.is(protection(), 0);
   const old = await world.station(HOME, { mock: FIRST_MODULE });
   await clock.advance(110);
   t.is(protection(), 3);
-  t.like(ap.status().peers, [{ ht: true, qos: true }, { ht: false, qos: false }]);
-  t.deepEqual([sta, old].map((wifi) => wifi.status().peers[0].ht), [true, false]);
+  t.like(ap.status().peers, [
+    { ht: true, qos: true },
+    { ht: false, qos: false },
+  ]);
+  t.deepEqual(
+    [sta, old].map((wifi) => wifi.status().peers[0].ht),
+    [true, false],
+  );
 });
 
 test('802.11n is not offered under TKIP', async (t) => {
@@ -118,6 +126,7 @@ test('802.11n is not offered under TKIP', async (t) => {
 test('an access point whose radio refuses channel 13 says to set the country', async (t) => {
   const { clock, ap } = await joinedPair(HOME, { ap: { channel: 13 }, sta: { channels: [13] } });
   await clock.run(ap.stop());
-  ap.radio.configure = () => Promise.reject(new WavekeyError('unsupported', 'cannot tune to channel 13'));
+  ap.radio.configure = () =>
+    Promise.reject(new WavekeyError('unsupported', 'cannot tune to channel 13'));
   await t.throwsAsync(clock.run(ap.start()), { code: 'unsupported', message: /set "country"/ });
 });

@@ -13,8 +13,8 @@ import { Air } from '../../../hal/mock/air.ts';
 import { missingCModule, startCModule } from '../../support/c-module.ts';
 import { PI_4 } from '../../support/fake-root.ts';
 import { testUnless } from '../../support/needs.ts';
-import { startDaemon, STATION } from '../daemon/support.ts';
-import { byCheck, DEVICE, examined, fakeMachine } from './support.ts';
+import { startDaemon, STATION } from '../../firmware/daemon/support.ts';
+import { byCheck, DEVICE, examined, fakeMachine } from '../../firmware/doctor/support.ts';
 
 async function slotsOf(options, { offload = 'auto', sabotage = undefined } = {}) {
   const { transport, clock, air } = mockBench(options);

@@ -5,7 +5,7 @@ import { HT_RATE } from '../../../wire/rates.ts';
 import { dataFrame, pattern, PEER, testKey } from '../../hal/contract/support.ts';
 import { missingCModule } from '../../support/c-module.ts';
 import { testUnless } from '../../support/needs.ts';
-import { OFFLOAD, start } from './session.ts';
+import { OFFLOAD, start } from '../../boards/module/session.ts';
 
 const test = testUnless(missingCModule());
 const KEY = testKey('ccmp');
