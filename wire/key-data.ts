@@ -112,9 +112,11 @@ const buildIntegrityKde = (type: number, { index, ipn, key }: IntegrityKeyKde): 
     fixed.writeUIntLE(ipn, 2, IPN_LENGTH);
   });
 
-export const buildIgtkKde = (igtk: IntegrityKeyKde): Buffer => buildIntegrityKde(KdeType.igtk, igtk);
+export const buildIgtkKde = (igtk: IntegrityKeyKde): Buffer =>
+  buildIntegrityKde(KdeType.igtk, igtk);
 
-export const buildBigtkKde = (bigtk: IntegrityKeyKde): Buffer => buildIntegrityKde(KdeType.bigtk, bigtk);
+export const buildBigtkKde = (bigtk: IntegrityKeyKde): Buffer =>
+  buildIntegrityKde(KdeType.bigtk, bigtk);
 
 export const buildTransitionDisableKde = (bits: number): Buffer =>
   buildKde(KdeType.transitionDisable, 0, Uint8Array.of(bits));

@@ -122,7 +122,8 @@ export function parseRsn(element: Element, vendor?: VendorSuites): RsnElement | 
 
   const nameOf = <Name>(names: SuiteNames<Name>, suite: Buffer): Name | 'unknown' =>
     (suite.readUIntBE(0, 3) === OUI[protocol] ? names.get(suite[3]!) : undefined) ?? 'unknown';
-  const cipherOf = (suite: Buffer): string => vendor?.nameOf(suite.readUInt32BE(0)) ?? nameOf(CIPHERS, suite);
+  const cipherOf = (suite: Buffer): string =>
+    vendor?.nameOf(suite.readUInt32BE(0)) ?? nameOf(CIPHERS, suite);
   const defaultCipher = isWpa ? 'tkip' : 'ccmp';
 
   const group = fields.take(SUITE_LENGTH);
@@ -151,7 +152,10 @@ export const findRsnElement = (
   protocol === 'rsn' ? findElement(elements, ElementId.rsn) : findVendorElement(elements, WPA_TYPE);
 
 /** The RSN element, or else the WPA element. */
-export function findRsn(elements: readonly Element[], vendor?: VendorSuites): RsnElement | undefined {
+export function findRsn(
+  elements: readonly Element[],
+  vendor?: VendorSuites,
+): RsnElement | undefined {
   const element = findRsnElement(elements, 'rsn') ?? findRsnElement(elements, 'wpa');
   return element && parseRsn(element, vendor);
 }

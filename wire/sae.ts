@@ -95,17 +95,28 @@ export const buildSaeFrame = (sequence: number, status: number, ...data: Uint8Ar
 const tokenContainer = (token: Buffer): Buffer =>
   buildElement(ElementId.extension, Uint8Array.of(Extension.token), token);
 
-export function buildSaeCommit(own: CommitValues, hashToElement: boolean, token?: Buffer, rejectedGroups?: Buffer): Buffer {
+export function buildSaeCommit(
+  own: CommitValues,
+  hashToElement: boolean,
+  token?: Buffer,
+  rejectedGroups?: Buffer,
+): Buffer {
   const parts = [own.scalar, own.element];
   if (rejectedGroups) {
- parts.push(buildElement(ElementId.extension, Uint8Array.of(Extension.rejectedGroups), rejectedGroups));
-}
+    parts.push(
+      buildElement(ElementId.extension, Uint8Array.of(Extension.rejectedGroups), rejectedGroups),
+    );
+  }
   if (token && hashToElement) parts.push(tokenContainer(token));
   else if (token) parts.unshift(token);
   return buildSaeFrame(SaeSequence.commit, commitStatus(hashToElement), words(own.group), ...parts);
 }
 
-export const buildTokenRequest = (token: Buffer, hashToElement: boolean, group: CurveGroup): Buffer =>
+export const buildTokenRequest = (
+  token: Buffer,
+  hashToElement: boolean,
+  group: CurveGroup,
+): Buffer =>
   buildSaeFrame(
     SaeSequence.commit,
     Status.tokenRequired,

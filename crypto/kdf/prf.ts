@@ -36,5 +36,4 @@ export const kdf = (
   context: Uint8Array,
   length: number,
   bits = 8 * length,
-): Buffer =>
-  stretch(length, (i) => hmac(hash, key, words(i + 1), label, context, words(bits)));
+): Buffer => stretch(length, (i) => hmac(hash, key, words(i + 1), label, context, words(bits)));

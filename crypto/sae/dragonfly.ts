@@ -90,8 +90,12 @@ export function deriveKeys(
   };
 }
 
-const confirmOf = ({ hash, kck }: SaeKeys, counter: number, from: CommitValues, to: CommitValues): Buffer =>
-  hmac(hash, kck, words(counter), from.scalar, from.element, to.scalar, to.element);
+const confirmOf = (
+  { hash, kck }: SaeKeys,
+  counter: number,
+  from: CommitValues,
+  to: CommitValues,
+): Buffer => hmac(hash, kck, words(counter), from.scalar, from.element, to.scalar, to.element);
 
 export const createConfirm = (keys: SaeKeys, counter: number): SaeConfirm => ({
   counter,

@@ -28,7 +28,10 @@ function ySquared({ Point }: Group, x: bigint): bigint {
  * nothing about the value.
  */
 function isSquare(group: Group, value: bigint, random: RandomSource): number {
-  const { prime, Point: { Fp } } = group;
+  const {
+    prime,
+    Point: { Fp },
+  } = group;
   const blind = group.randomBelow(prime, random);
   const flip = Number(blind & 1n);
   const blinded = Fp.mul(Fp.mul(value, blind), [blind, prime - blind][flip]!);
@@ -57,9 +60,17 @@ export function huntAndPeck(
   let found = 0;
   for (let counter = 1; counter <= ROUNDS || found === 0; counter++) {
     const seed = hmac('sha256', addresses, password, Uint8Array.of(counter));
-    const value = kdf('sha256', seed, 'SAE Hunting and Pecking', context, length, CURVES[group.id].bits);
+    const value = kdf(
+      'sha256',
+      seed,
+      'SAE Hunting and Pecking',
+      context,
+      length,
+      CURVES[group.id].bits,
+    );
     const x = xOf(value);
-    const isFirstHit = isSquare(group, ySquared(group, x), random) & Number(x < prime) & (found ^ 1);
+    const isFirstHit =
+      isSquare(group, ySquared(group, x), random) & Number(x < prime) & (found ^ 1);
     copyIf(isFirstHit, foundSeed, seed);
     copyIf(isFirstHit, foundValue, value);
     found |= isFirstHit;
@@ -87,7 +98,12 @@ export function derivePasswordToken(group: Group, password: Uint8Array, ssid: Ui
   return half('SAE Hash to Element u1 P1').add(half('SAE Hash to Element u2 P2'));
 }
 
-export function elementFromToken(group: Group, token: Point, local: MacAddress, peer: MacAddress): Point {
+export function elementFromToken(
+  group: Group,
+  token: Point,
+  local: MacAddress,
+  peer: MacAddress,
+): Point {
   const { hash, hashLength } = CURVES[group.id];
   const value = toNumber(hmac(hash, Buffer.alloc(hashLength), higherFirst(local, peer)));
   return token.multiply((value % (group.order - 1n)) + 1n);

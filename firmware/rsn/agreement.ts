@@ -2,7 +2,13 @@
 import { type KeySuite, keySuite } from '../../crypto/kdf/suites.ts';
 import { type Element, ElementId, findElement } from '../../wire/elements.ts';
 import type { MobilityDomain } from '../../wire/ft.ts';
-import { findRsnElement, type Protocol, RsnCapability, type RsnElement, withPmkid } from '../../wire/rsn.ts';
+import {
+  findRsnElement,
+  type Protocol,
+  RsnCapability,
+  type RsnElement,
+  withPmkid,
+} from '../../wire/rsn.ts';
 import type { PmfMode, Security } from '../wifi/options.ts';
 
 /** The AKMs that we have: where the PMK comes from, and the EAPOL-Key descriptor version. */
@@ -49,7 +55,10 @@ export interface Agreement {
 }
 
 /** Undefined if the AKM has no PMK of that length. */
-export const suiteOf = ({ akm, pairwiseCipher }: Agreement, pmkLength?: number): KeySuite | undefined =>
+export const suiteOf = (
+  { akm, pairwiseCipher }: Agreement,
+  pmkLength?: number,
+): KeySuite | undefined =>
   keySuite(akm, pairwiseCipher === 'tkip' ? 1 : AKMS[akm].version, pmkLength);
 
 export const DEFAULT_MANAGEMENT_CIPHER = 'bip-cmac';
@@ -68,7 +77,11 @@ export const listElements = ({ rsn, rsnx }: SecurityElements): Buffer[] =>
   rsnx ? [rsn, rsnx] : [rsn];
 
 /** Nothing protects an association or the beacon before it. A downgrade shows up under the MIC. */
-export function repeats(expected: SecurityElements, elements: readonly Element[], protocol: Protocol): boolean {
+export function repeats(
+  expected: SecurityElements,
+  elements: readonly Element[],
+  protocol: Protocol,
+): boolean {
   const found = readSecurityElements(elements, protocol);
   const join = (all: SecurityElements): Buffer => Buffer.concat(listElements(all));
   return found !== undefined && join(found).equals(join(expected));
@@ -76,7 +89,9 @@ export function repeats(expected: SecurityElements, elements: readonly Element[]
 
 /** A station's security elements, in the order of an association request. */
 export const requestElementsOf = ({ station, mobilityDomain }: Agreement, fte?: Buffer): Buffer[] =>
-  [station.rsn, mobilityDomain?.bytes, fte, station.rsnx].filter((element) => element !== undefined);
+  [station.rsn, mobilityDomain?.bytes, fte, station.rsnx].filter(
+    (element) => element !== undefined,
+  );
 
 export const offeringPmkid = (agreement: Agreement, pmkid: Buffer): Agreement => ({
   ...agreement,

@@ -16,7 +16,13 @@ import {
   pmfOf,
   requestElementsOf,
 } from './agreement.ts';
-import { bestCipher, isDataCipher, isManagementCipher, protectsManagement, VENDOR_SUITES } from './ciphers.ts';
+import {
+  bestCipher,
+  isDataCipher,
+  isManagementCipher,
+  protectsManagement,
+  VENDOR_SUITES,
+} from './ciphers.ts';
 import { describeOffer, type Offer, securityOf } from './offer.ts';
 import type { NetworkProfile } from './profile.ts';
 import { forbids } from './transition-disable.ts';
@@ -72,7 +78,8 @@ function chooseCiphers(profile: NetworkProfile, offered: RsnElement): Ciphers | 
     return `it does not offer ${profile.cipher ?? 'a cipher that we have'} (it offers ${names})`;
   }
   const { groupCipher } = offered;
-  if (!isDataCipher(groupCipher)) return `its group cipher (${offered.groupCipher}) is not supported`;
+  if (!isDataCipher(groupCipher))
+    return `its group cipher (${offered.groupCipher}) is not supported`;
   if (!profile.allowTkip && (pairwiseCipher === 'tkip' || groupCipher === 'tkip')) {
     const use = pairwiseCipher === 'tkip' ? 'only cipher' : 'group cipher';
     return `its ${use} is TKIP, which is weak: turn TKIP off on the access point, or set \`allow_tkip = true\` for this network`;
@@ -81,7 +88,8 @@ function chooseCiphers(profile: NetworkProfile, offered: RsnElement): Ciphers | 
   const theirPmf = pmfOf(offered);
   const named = offered.managementCipher ?? DEFAULT_MANAGEMENT_CIPHER;
   const canProtect = protectsManagement(pairwiseCipher) && isManagementCipher(named);
-  const managementCipher = profile.pmf !== 'off' && theirPmf !== 'off' && canProtect ? named : undefined;
+  const managementCipher =
+    profile.pmf !== 'off' && theirPmf !== 'off' && canProtect ? named : undefined;
   if (!managementCipher && profile.pmf === 'required') {
     return 'it does not offer protected management frames, which our settings require: turn them on there, or change `pmf`';
   }
@@ -95,8 +103,28 @@ function chooseCiphers(profile: NetworkProfile, offered: RsnElement): Ciphers | 
 
 /** Best first. Access points tie the newer AKMs to protected management frames. */
 const RANKED: Readonly<Record<'withPmf' | 'withoutPmf', readonly KnownAkm[]>> = {
-  withPmf: ['ft-sae', 'sae', 'ft-psk', 'psk-sha256', 'psk', 'owe', 'ft-802.1x', '802.1x-sha256', '802.1x'],
-  withoutPmf: ['ft-psk', 'psk', 'psk-sha256', 'ft-sae', 'sae', 'owe', 'ft-802.1x', '802.1x', '802.1x-sha256'],
+  withPmf: [
+    'ft-sae',
+    'sae',
+    'ft-psk',
+    'psk-sha256',
+    'psk',
+    'owe',
+    'ft-802.1x',
+    '802.1x-sha256',
+    '802.1x',
+  ],
+  withoutPmf: [
+    'ft-psk',
+    'psk',
+    'psk-sha256',
+    'ft-sae',
+    'sae',
+    'owe',
+    'ft-802.1x',
+    '802.1x',
+    '802.1x-sha256',
+  ],
 };
 
 function canUse(profile: NetworkProfile, offer: Offer, akm: KnownAkm): boolean {
@@ -124,7 +152,8 @@ function chooseFreely(profile: NetworkProfile, offer: Offer): Choice {
   }
   const protocol = profile.security === 'wpa' ? 'wpa' : 'rsn';
   const { parsed, elements: accessPoint } = offer[protocol] ?? {};
-  const isPossible = (akm: KnownAkm): boolean => !!parsed?.akms.includes(akm) && canUse(profile, offer, akm);
+  const isPossible = (akm: KnownAkm): boolean =>
+    !!parsed?.akms.includes(akm) && canUse(profile, offer, akm);
   if (!parsed || !accessPoint || !RANKED.withPmf.some(isPossible)) return wrongMode(profile, offer);
 
   const ciphers = chooseCiphers(profile, parsed);
@@ -149,13 +178,16 @@ function chooseFreely(profile: NetworkProfile, offer: Offer): Choice {
   const extendedKeyId =
     profile.extendedKeyId && hasExtendedKeyId(parsed) && ciphers.pairwiseCipher !== 'tkip';
   const station = {
-    rsn: buildRsn({
-      protocol,
-      groupCipher: ciphers.groupCipher,
-      pairwiseCiphers: [ciphers.pairwiseCipher],
-      akms: [akm],
-      ...ownCapabilities(profile.pmf, ciphers.managementCipher, extendedKeyId),
-    }, VENDOR_SUITES),
+    rsn: buildRsn(
+      {
+        protocol,
+        groupCipher: ciphers.groupCipher,
+        pairwiseCiphers: [ciphers.pairwiseCipher],
+        akms: [akm],
+        ...ownCapabilities(profile.pmf, ciphers.managementCipher, extendedKeyId),
+      },
+      VENDOR_SUITES,
+    ),
     rsnx: hashToElement ? HASH_TO_ELEMENT_RSNX : undefined,
   };
   const isNamedByProfile = protocol === 'wpa' || profile.security === 'wpa3-enterprise';

@@ -33,7 +33,13 @@ export function readGroupKeys(
     const given = data[kind];
     // Some access points garble the id. Without their IGTK we only ignore their group frames.
     if (!managementCipher || !given || (given.index & ~1) !== FIRST_KEY_ID[kind]) continue;
-    keys.push({ kind, cipher: managementCipher, index: given.index, rxPn: given.ipn, key: given.key });
+    keys.push({
+      kind,
+      cipher: managementCipher,
+      index: given.index,
+      rxPn: given.ipn,
+      key: given.key,
+    });
   }
   return ifAllFit(keys);
 }

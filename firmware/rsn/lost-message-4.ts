@@ -13,7 +13,8 @@ const UNREADABLE = ['bad-mic', 'bad-icv', 'replay', 'no-key'] as const;
 
 /** Calls `repeat` when unreadable frames come, until the first frame under `key` does. */
 export function watchForLostMessage4(vap: Vap, clock: Clock, key: Key, repeat: () => void): Timer {
-  const countUnreadable = (): number => UNREADABLE.reduce((sum, why) => sum + vap.drops.get(why), 0);
+  const countUnreadable = (): number =>
+    UNREADABLE.reduce((sum, why) => sum + vap.drops.get(why), 0);
   let unreadable = countUnreadable();
   let checks = 0;
   const check = (): void => {

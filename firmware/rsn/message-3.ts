@@ -41,5 +41,7 @@ export function readMessage3(
   if (keyId > (agreement.extendedKeyId ? 1 : 0)) return invalid(`message 3 has key id ${keyId}`);
   // WPA's message 3 is not encrypted, so no key may be taken from it.
   const groupKeys = key.protocol === 'wpa' ? [] : readGroupKeys(agreement, key, data);
-  return groupKeys ? { keyId, groupKeys, transitionDisable } : invalid('group key is for another cipher');
+  return groupKeys
+    ? { keyId, groupKeys, transitionDisable }
+    : invalid('group key is for another cipher');
 }

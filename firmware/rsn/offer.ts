@@ -31,7 +31,9 @@ export interface Offer {
 export function readOffer(capabilities: number, all: readonly Element[]): Offer {
   const suites = (protocol: Protocol): OfferedSuites | undefined => {
     const elements = readSecurityElements(all, protocol);
-    return elements && { elements, parsed: parseRsn(parseElements(elements.rsn)[0]!, VENDOR_SUITES) };
+    return (
+      elements && { elements, parsed: parseRsn(parseElements(elements.rsn)[0]!, VENDOR_SUITES) }
+    );
   };
   const domain = findMobilityDomain(all);
   return {
@@ -75,7 +77,6 @@ export function describeOffer(
     pairwiseCiphers: suites?.pairwiseCiphers ?? [],
     groupCipher: security === 'wep' ? 'wep' : suites?.groupCipher,
     pmf: suites ? pmfOf(suites) : 'off',
-    supported:
-      offer.infrastructure && hasCiphers && hasAkm,
+    supported: offer.infrastructure && hasCiphers && hasAkm,
   };
 }

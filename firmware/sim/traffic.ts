@@ -44,7 +44,11 @@ export class Traffic {
     const label = `wavekey ${this.sent}`.padEnd(LABEL_LENGTH);
     const filler = Buffer.alloc(this.#random(2).readUInt16LE() % 1400, '.');
     const payload = Buffer.concat([Buffer.from(label), filler]);
-    const frame = discardPacket(this.#hosts.get(from)!, to ? this.#hosts.get(to)! : EVERYONE, payload);
+    const frame = discardPacket(
+      this.#hosts.get(from)!,
+      to ? this.#hosts.get(to)! : EVERYONE,
+      payload,
+    );
     for (const wifi of to ? [to] : this.#hosts.keys()) {
       if (wifi === from) continue;
       this.sent++;

@@ -57,7 +57,11 @@ export class Upload {
 
   #arrive(frame: Buffer, via: number, onMove: OnMove): void {
     if (frame.length !== this.#packet.length) return;
-    const [number, last, at] = [frame.readUInt32BE(frame.length - 4), this.#last, this.#clock.now()];
+    const [number, last, at] = [
+      frame.readUInt32BE(frame.length - 4),
+      this.#last,
+      this.#clock.now(),
+    ];
     if (last && number <= last.number) {
       this.counts.unexpected++;
       return;

@@ -28,16 +28,28 @@ function chartLines(report: WalkReport, look: Look, width: number): string[] {
   const goodput = new Panel(look, columns, { lowest: 8, step: 8, rows: 4 });
 
   for (let column = 0; column < columns; column++) {
-    const [from, to] = [column, column + 1].map((at) => Math.floor((at * samples.length) / columns));
+    const [from, to] = [column, column + 1].map((at) =>
+      Math.floor((at * samples.length) / columns),
+    );
     const within = samples.slice(from, to);
     const average = (pick: (sample: WalkSample) => number): number => mean(within.map(pick));
     const inUse = accessPoints.findIndex(({ name }) => name === within.at(-1)!.accessPoint);
     const colour = SITE_COLOURS[inUse];
     const level = (site: number): number => average(({ signalDbm }) => signalDbm[site]!);
-    accessPoints.forEach((_, i) => signal.point(column, level(i), look.faintPoint, SITE_COLOURS[i]));
+    accessPoints.forEach((_, i) =>
+      signal.point(column, level(i), look.faintPoint, SITE_COLOURS[i]),
+    );
     if (inUse >= 0) signal.point(column, level(inUse), look.point, colour);
-    rate.bar(column, average(({ rateMbits }) => rateMbits ?? 0), colour);
-    goodput.bar(column, average(({ goodputMbits }) => goodputMbits), colour);
+    rate.bar(
+      column,
+      average(({ rateMbits }) => rateMbits ?? 0),
+      colour,
+    );
+    goodput.bar(
+      column,
+      average(({ goodputMbits }) => goodputMbits),
+      colour,
+    );
   }
   for (const panel of [signal, rate, goodput]) {
     for (const { metres } of roams) panel.mark(columnAt(metres), 'yellow');
@@ -73,6 +85,9 @@ export function formatWalk(report: WalkReport, look: Look, width: number): strin
     ...roams.map(({ from, to, metres, gapMs }) =>
       row('Roam', `from ${from} to ${to} at ${metres} m, with a gap of ${Math.round(gapMs)} ms`),
     ),
-    row('Upload', `${report.goodputMbits} Mbit/s on average; ${delivered} of ${sent} packets delivered`),
+    row(
+      'Upload',
+      `${report.goodputMbits} Mbit/s on average; ${delivered} of ${sent} packets delivered`,
+    ),
   ].join('\n');
 }

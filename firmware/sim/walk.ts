@@ -84,12 +84,16 @@ export async function walk(options: WalkOptions): Promise<WalkReport> {
   const radios = [...SITES, 'station'].map((_, i) => new MockRadio({ air, slots, seed: seed + i }));
   await clock.run(Promise.all(radios.map((radio) => radio.open())));
   const nodes = radios.map((radio, i) => ({ radio, clock, random: seededRandom(`${seed}/${i}`) }));
-  const accessPoints = SITES.map(({ channel }, i) => new AccessPoint({ ...nodes[i]!, network, channel }));
+  const accessPoints = SITES.map(
+    ({ channel }, i) => new AccessPoint({ ...nodes[i]!, network, channel }),
+  );
   const station = new Station({ ...nodes.at(-1)!, networks: [network], channels: [1, 6, 11] });
 
   let startedAt = Infinity;
   const elapsed = (): number => Math.max(0, clock.now() - startedAt);
-  SITES.forEach((site, i) => air.setSignal(accessPoints[i]!, station, () => levelOf(site, elapsed())));
+  SITES.forEach((site, i) =>
+    air.setSignal(accessPoints[i]!, station, () => levelOf(site, elapsed())),
+  );
   await clock.run(Promise.all(accessPoints.map((accessPoint) => accessPoint.start())));
   await clock.run(station.connect());
   await clock.advance(SAMPLE_MS);

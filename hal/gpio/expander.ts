@@ -71,7 +71,10 @@ function failure({ chip, bus, address }: ExpanderOptions, cause: unknown): Wavek
   if (errno === 'EACCES') return error('i2c-permission', joinGroupAdvice('i2c'));
   if (errno === 'EBUSY') return error('i2c-busy', 'a kernel driver holds it; remove its overlay');
   const silent = ['EREMOTEIO', 'ENXIO', 'ENODEV'].includes(errno) ? 'nothing answers there; ' : '';
-  return error('i2c-failed', `${silent}check its wiring, and its address with "i2cdetect -y ${bus}"`);
+  return error(
+    'i2c-failed',
+    `${silent}check its wiring, and its address with "i2cdetect -y ${bus}"`,
+  );
 }
 
 async function importI2cBus(): Promise<I2cBus> {

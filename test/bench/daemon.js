@@ -74,7 +74,12 @@ export const measure = ({ frames = 5_000_000, security = 'wpa3' } = {}) =>
     cleanups.push(() => accessPoint.stop().then(() => radio.close()));
     await accessPoint.start();
     const peer = { mac: accessPoint.address, ip: PEER_IP };
-    const { pid, status } = await startDaemon(cleanups, { self: DAEMON, peer, mock: { air }, config: { network: NETWORK } });
+    const { pid, status } = await startDaemon(cleanups, {
+      self: DAEMON,
+      peer,
+      mock: { air },
+      config: { network: NETWORK },
+    });
 
     const resident = [];
     for (let i = 0; i < SAMPLES; i++) {

@@ -41,11 +41,19 @@ export const measure = () =>
     await delay(WARM_UP_MS);
 
     const before = await received(accessPoint);
-    const { stdout } = await station.exec('ping', '-c', String(PINGS), '-i', '0.2', ACCESS_POINT.ip);
+    const { stdout } = await station.exec(
+      'ping',
+      '-c',
+      String(PINGS),
+      '-i',
+      '0.2',
+      ACCESS_POINT.ip,
+    );
     const after = await received(accessPoint);
     const times = [...stdout.matchAll(/time=([\d.]+)/g)].map((match) => Number(match[1]));
     if (times.length < PINGS) throw new Error(`${PINGS - times.length} pings were lost`);
-    const share = (100 * (after.bytes - before.bytes)) / ((BYTES_PER_SECOND * (after.at - before.at)) / 1000);
+    const share =
+      (100 * (after.bytes - before.bytes)) / ((BYTES_PER_SECOND * (after.at - before.at)) / 1000);
     const name = 'Ping beside a TCP upload at 921,600 baud';
     return [
       row(`${name}: median round trip`, quantile(times, 0.5), 'ms'),

@@ -56,22 +56,44 @@ export async function startDaemon(cleanups, { self, peer, mock, config }) {
   const radio = { port: join(folder, 'port') };
   writeFileSync(file, stringify({ channel: 6, offload: 'off', radio, ...config }), { mode: 0o600 });
 
-  const env = { PATH: `${process.env.PATH}:/usr/sbin`, RUNTIME_DIRECTORY: folder, STATE_DIRECTORY: folder };
+  const env = {
+    PATH: `${process.env.PATH}:/usr/sbin`,
+    RUNTIME_DIRECTORY: folder,
+    STATE_DIRECTORY: folder,
+  };
   const unshare = IS_ROOT ? ['--net'] : ['--map-root-user', '--net'];
-  const daemon = start(cleanups, 'unshare', [...unshare, process.execPath, MAIN, 'up', '-c', file], { env });
+  const daemon = start(
+    cleanups,
+    'unshare',
+    [...unshare, process.execPath, MAIN, 'up', '-c', file],
+    { env },
+  );
   let log = '';
   daemon.stderr.on('data', (text) => (log += text));
   const status = (...args) =>
-    run(process.execPath, [MAIN, 'status', '--socket', join(folder, 'wk0.sock'), '--json', ...args]).then(
+    run(process.execPath, [
+      MAIN,
+      'status',
+      '--socket',
+      join(folder, 'wk0.sock'),
+      '--json',
+      ...args,
+    ]).then(
       ({ stdout }) => JSON.parse(stdout),
       () => Promise.reject(new Error(`the daemon is not up:\n${log}`)),
     );
   await status('--wait', 'link');
 
-  const enter = ['-t', String(daemon.pid), '-n', ...(IS_ROOT ? [] : ['-U', '--preserve-credentials'])];
+  const enter = [
+    '-t',
+    String(daemon.pid),
+    '-n',
+    ...(IS_ROOT ? [] : ['-U', '--preserve-credentials']),
+  ];
   const exec = (...command) => run('nsenter', [...enter, ...command], { env });
   await exec('ip', 'address', 'add', `${self.ip}/24`, 'dev', 'wk0');
   await exec('ip', 'neighbour', 'add', peer.ip, 'lladdr', peer.mac, 'dev', 'wk0');
-  const launch = (...command) => start(cleanups, 'nsenter', [...enter, ...command], { env, stdio: 'ignore' });
+  const launch = (...command) =>
+    start(cleanups, 'nsenter', [...enter, ...command], { env, stdio: 'ignore' });
   return { pid: daemon.pid, status, exec, launch };
 }

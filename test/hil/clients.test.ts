@@ -27,12 +27,16 @@ ava.before(async () => {
   });
   await host.status('--wait', 'link', '--timeout', '90');
   // The LAN is the far end of a veth, so its MTU is its own and not the bridge's.
-  await host.exec('sh', '-ec', `
+  await host.exec(
+    'sh',
+    '-ec',
+    `
     echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6 || true
     ip link add br0 type bridge; ip link add lan type veth peer name port
     ip link set wk0 master br0; ip link set port master br0
     ip link set br0 arp off up; ip link set port up; ip link set lan up
-    ip address add ${LAN_IP}/24 dev lan`);
+    ip address add ${LAN_IP}/24 dev lan`,
+  );
   // Anything that the client sends would wake it.
   await rig.sh('echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6 || true');
   await rig.supplicant.start(supplicantConfig('wpa2', {}, { pmf: 2 }));
@@ -43,9 +47,11 @@ ava.afterEach.always((t) => t.passed || t.log(daemon?.log()));
 ava.after.always(() => Promise.all([host?.close(), rig?.stop()]));
 
 async function untilClient(t, expected) {
-  const matches = (peer) => Object.entries(expected).every(([name, value]) => peer?.[name] === value);
+  const matches = (peer) =>
+    Object.entries(expected).every(([name, value]) => peer?.[name] === value);
   let peer;
-  for (let tries = 0; tries < 30 && !matches(peer); tries++) [peer] = (await host.status()).wifi.peers;
+  for (let tries = 0; tries < 30 && !matches(peer); tries++)
+    [peer] = (await host.status()).wifi.peers;
   t.like(peer, expected);
 }
 

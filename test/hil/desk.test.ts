@@ -128,7 +128,9 @@ test('a Linux adapter is the radio of wavekey up, with everything inside the gue
   await rig.module.unplug();
   const daemon = await guestDaemon(rig);
   const { sh } = daemon;
-  await daemon.configure(configText('board = "linux-monitor"\nport = "wlan1"').replace(/^socket.*/m, ''));
+  await daemon.configure(
+    configText('board = "linux-monitor"\nport = "wlan1"').replace(/^socket.*/m, ''),
+  );
   await rig.sh(`iw phy phy1 set netns ${daemon.pid}`);
   const mode = async () => /type (\w+)/.exec(await sh('iw dev wlan1 info'))[1];
   await sh('ip link set wlan1 down');

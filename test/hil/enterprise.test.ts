@@ -226,40 +226,48 @@ for (const version of Object.keys(TLS_FLAGS)) {
 }
 
 // Last, since it takes the module from the tests above.
-testUnless(missingHost())('the daemon joins, reloads, and keeps the password to itself', async (t) => {
-  await bench.radio.close();
-  await serve();
-  const host = await createHost();
-  t.teardown(() => host.close());
-  const path = (name) => join(host.folder, name);
-  host.write('ca.der', root.der);
-  host.write('secret', 'not the password\n');
-  const network = {
-    ...{ ssid: SSID, security: 'enterprise', eap: 'ttls', inner: 'pap', identity: IDENTITY },
-    ...{ password_file: 'secret', ca_cert: 'ca.der', domain: SERVER_NAME },
-  };
-  const daemon = host.up(
-    { channel: CHANNEL, state_file: 'state', radio: { port: bench.rig.port }, network: [network] },
-    { args: ['--trace', path('trace')] },
-  );
-  const reload = () => host.run(...WAVEKEY, 'reload');
-  await daemon.waitForLog(/refused the identity or password/);
-  host.write('secret', `${PASSWORD}\r\n`);
-  t.is((await reload()).status, 0);
-  await host.status('--wait', 'link', '--timeout', '90');
-  await host.exec('ip', 'address', 'add', `${OUR_IP}/24`, 'dev', 'wk0');
+testUnless(missingHost())(
+  'the daemon joins, reloads, and keeps the password to itself',
+  async (t) => {
+    await bench.radio.close();
+    await serve();
+    const host = await createHost();
+    t.teardown(() => host.close());
+    const path = (name) => join(host.folder, name);
+    host.write('ca.der', root.der);
+    host.write('secret', 'not the password\n');
+    const network = {
+      ...{ ssid: SSID, security: 'enterprise', eap: 'ttls', inner: 'pap', identity: IDENTITY },
+      ...{ password_file: 'secret', ca_cert: 'ca.der', domain: SERVER_NAME },
+    };
+    const daemon = host.up(
+      {
+        channel: CHANNEL,
+        state_file: 'state',
+        radio: { port: bench.rig.port },
+        network: [network],
+      },
+      { args: ['--trace', path('trace')] },
+    );
+    const reload = () => host.run(...WAVEKEY, 'reload');
+    await daemon.waitForLog(/refused the identity or password/);
+    host.write('secret', `${PASSWORD}\r\n`);
+    t.is((await reload()).status, 0);
+    await host.status('--wait', 'link', '--timeout', '90');
+    await host.exec('ip', 'address', 'add', `${OUR_IP}/24`, 'dev', 'wk0');
 
-  appendFileSync(path('wavekey.toml'), '\n[[network]]\nssid = "Other"\nsecurity = "owe"\n');
-  t.regex((await reload()).stdout, /applied the change to \[\[network]]\n$/);
-  host.write('ca.der', 'no certificate');
-  t.regex((await reload()).stderr, /ca_cert holds no certificate.*old settings still run/);
-  await host.exec('ping', '-c1', '-w30', LINUX_IP);
-  t.notRegex(daemon.log(), /link down/);
+    appendFileSync(path('wavekey.toml'), '\n[[network]]\nssid = "Other"\nsecurity = "owe"\n');
+    t.regex((await reload()).stdout, /applied the change to \[\[network]]\n$/);
+    host.write('ca.der', 'no certificate');
+    t.regex((await reload()).stderr, /ca_cert holds no certificate.*old settings still run/);
+    await host.exec('ping', '-c1', '-w30', LINUX_IP);
+    t.notRegex(daemon.log(), /link down/);
 
-  t.is(await daemon.stop('SIGHUP'), 0);
-  const trace = readFileSync(path('trace'));
-  t.true(trace.length > 3000);
-  for (const secret of [PASSWORD, 'not the password', IDENTITY]) {
-    t.false(trace.includes(secret) || daemon.log().includes(secret), secret);
-  }
-});
+    t.is(await daemon.stop('SIGHUP'), 0);
+    const trace = readFileSync(path('trace'));
+    t.true(trace.length > 3000);
+    for (const secret of [PASSWORD, 'not the password', IDENTITY]) {
+      t.false(trace.includes(secret) || daemon.log().includes(secret), secret);
+    }
+  },
+);

@@ -8,7 +8,17 @@ import { makeCa, makeServer, SERVER_NAME } from '../support/certificates.ts';
 import { CHANNEL, hostapdConfig, SSID, supplicantConfig } from './linux-configs.ts';
 import { MODULE_ADDRESS, PEER_ADDRESS, SECOND_PEER_ADDRESS } from './rig/rig.ts';
 import { LINUX_IP } from './support/bench.ts';
-import { admitSupplicant, HEADER_LENGTH, hear, joinHostapd, networkOf, observe, passesTraffic, radio, rig } from './support/links.ts';
+import {
+  admitSupplicant,
+  HEADER_LENGTH,
+  hear,
+  joinHostapd,
+  networkOf,
+  observe,
+  passesTraffic,
+  radio,
+  rig,
+} from './support/links.ts';
 
 const PLACES = { require: 'hardware', off: 'software' };
 const OWE = { security: 'owe' };
@@ -40,10 +50,13 @@ for (const [group, offload] of [
   [21, 'require'],
 ]) {
   /** The start of a Diffie-Hellman Parameter element. */
-  const hasKey = ({ bytes }) => bytes.includes(Buffer.of({ 19: 35, 20: 51, 21: 69 }[group], 32, group, 0));
+  const hasKey = ({ bytes }) =>
+    bytes.includes(Buffer.of({ 19: 35, 20: 51, 21: 69 }[group], 32, group, 0));
 
   test(`station: OWE in group ${group}, then from the cache (offload ${offload})`, async (t) => {
-    const link = await joinHostapd(t, hostapdConfig('owe', { owe_groups: group }), OWE, { offload });
+    const link = await joinHostapd(t, hostapdConfig('owe', { owe_groups: group }), OWE, {
+      offload,
+    });
     const response = () => link.management('rx', Subtype.associationResponse).at(-1);
     t.like(link.peer(), { security: 'owe', pmf: true });
     t.true(hasKey(response()));
@@ -54,7 +67,9 @@ for (const [group, offload] of [
   });
 
   test(`access point: OWE in group ${group}, then from the cache (offload ${offload})`, async (t) => {
-    const link = await admitSupplicant(t, supplicantConfig('owe', { owe_group: group }), OWE, { offload });
+    const link = await admitSupplicant(t, supplicantConfig('owe', { owe_group: group }), OWE, {
+      offload,
+    });
     const response = () => link.management('tx', Subtype.associationResponse).at(-1);
     t.true(hasKey(response()));
     await carries(t, link, offload);
@@ -110,7 +125,8 @@ for (const offload of Object.keys(PLACES)) {
   test(`station: Linux's beacons are verified across a rekey (offload ${offload})`, async (t) => {
     const config = hostapdConfig('wpa3', { beacon_prot: 1, wpa_group_rekey: 3 });
     const link = await joinHostapd(t, config, WPA3, { offload });
-    const verifies = (index) => link.wifi.status().keys.some((key) => key.index === index && key.rxPn > 0);
+    const verifies = (index) =>
+      link.wifi.status().keys.some((key) => key.index === index && key.rxPn > 0);
     await link.until('both BIGTKs', () => link.count('rekey', /group/) > 1 && verifies(7));
     await link.until('retirement', () => link.wifi.status().keys.length === 4);
     const { bytes, drop } = link.management('rx', Subtype.beacon).at(-1);
@@ -125,7 +141,8 @@ for (const offload of Object.keys(PLACES)) {
     const config = supplicantConfig('wpa3', { beacon_prot: 1 });
     const link = await admitSupplicant(t, config, WPA3, { offload });
     const taken = `$(iw dev wlan0 station dump | awk '/beacon rx/ { print $3 }')`;
-    const takesMore = async () => rig.waitFor(`[ ${taken} -gt ${parseInt(await rig.sh(`echo ${taken}`)) + 5} ]`);
+    const takesMore = async () =>
+      rig.waitFor(`[ ${taken} -gt ${parseInt(await rig.sh(`echo ${taken}`)) + 5} ]`);
     await takesMore();
     link.wifi.rekey();
     await link.until('rekeys', () => link.count('rekey') === 2);
@@ -159,7 +176,9 @@ test('access point: wpa_supplicant takes our Transition Disable', async (t) => {
 /** SNAP and an EAPOL-Key frame without Key Data: bare, after an IV, or with a MIC too. */
 const BARE_KEY_FRAME = [107, 115, 123];
 const isBareKeyFrame = ({ bytes }) =>
-  isData(bytes) && !isGroupAddressed(bytes) && BARE_KEY_FRAME.includes(bytes.length - headerLength(bytes));
+  isData(bytes) &&
+  !isGroupAddressed(bytes) &&
+  BARE_KEY_FRAME.includes(bytes.length - headerLength(bytes));
 
 /** Loses the `nth` frame that `matches`, on its way out with that `outcome`, or else on its way in. */
 function lose(t, matches, { nth = 1, outcome = undefined } = {}) {
@@ -202,7 +221,10 @@ for (const [offload, security] of [
     link.wifi.rekey();
     await link.until('rekeys', () => link.count('rekey') === 2);
     await carries(t, link, offload);
-    t.deepEqual([first.happened, second.happened, link.count('join-failed'), link.count('peer-left')], [true, true, 0, 0]);
+    t.deepEqual(
+      [first.happened, second.happened, link.count('join-failed'), link.count('peer-left')],
+      [true, true, 0, 0],
+    );
   });
 }
 
@@ -234,7 +256,11 @@ async function writeEapFiles() {
 
 test('station: a cached PMK spares EAP, until hostapd has forgotten it', async (t) => {
   await writeEapFiles();
-  const config = hostapdConfig('wpa2', { wpa_key_mgmt: 'WPA-EAP-SHA256', ieee80211w: 2, ...EAP_SERVER });
+  const config = hostapdConfig('wpa2', {
+    wpa_key_mgmt: 'WPA-EAP-SHA256',
+    ieee80211w: 2,
+    ...EAP_SERVER,
+  });
   const link = await joinHostapd(t, config, ENTERPRISE);
   const runs = async () => (await rig.hostapd.log()).match(/CTRL-EVENT-EAP-SUCCESS /g).length;
   await passesTraffic(t, link);
@@ -272,7 +298,13 @@ async function steerAway(link) {
   const from = link.peer().address;
   const [hostapd, to] =
     from === PEER_ADDRESS ? [rig.hostapd, SECOND_PEER_ADDRESS] : [rig.second.hostapd, PEER_ADDRESS];
-  await hostapd.cli('bss_tm_req', MODULE_ADDRESS, 'pref=1', 'abridged=1', `neighbor=${to},0,81,${CHANNEL},7,0301ff`);
+  await hostapd.cli(
+    'bss_tm_req',
+    MODULE_ADDRESS,
+    'pref=1',
+    'abridged=1',
+    `neighbor=${to},0,81,${CHANNEL},7,0301ff`,
+  );
   await link.until('roam', () => link.peer()?.address === to && link.peer().authorized);
 }
 
@@ -291,7 +323,8 @@ for (const [wpa_key_mgmt, settings, options, offload] of [
     await startDomain(t, { wpa_key_mgmt, ...settings });
     const networks = [networkOf(options)];
     const link = observe(t, new Station({ radio, networks, channels: [CHANNEL], offload }));
-    const handshakes = async () => (await rig.hostapd.log()).match(/EAPOL-4WAY-HS-COMPLETED/g).length;
+    const handshakes = async () =>
+      (await rig.hostapd.log()).match(/EAPOL-4WAY-HS-COMPLETED/g).length;
     await link.wifi.start();
     await link.until('link', () => link.wifi.carrier);
     await carries(t, link, offload);

@@ -3,13 +3,30 @@ import test from 'ava';
 import { MANAGEMENT_CIPHERS } from '../../firmware/wifi/options.ts';
 import { Station } from '../../firmware/wifi/station.ts';
 import { Reason, Status } from '../../wire/codes.ts';
-import { buildFrame, FrameType, isGroupAddressed, isProtected, Subtype } from '../../wire/header.ts';
+import {
+  buildFrame,
+  FrameType,
+  isGroupAddressed,
+  isProtected,
+  Subtype,
+} from '../../wire/header.ts';
 import { BROADCAST } from '../../wire/mac.ts';
 import { Algorithm, buildReason } from '../../wire/management.ts';
 import { CHANNEL, hostapdConfig, supplicantConfig } from './linux-configs.ts';
 import { MODULE_ADDRESS, PEER_ADDRESS } from './rig/rig.ts';
 import { LINUX_IP, OUR_IP } from './support/bench.ts';
-import { admitSupplicant, HEADER_LENGTH, hear, joinHostapd, networkOf, observe, passesTraffic, radio, rig, serveSupplicant } from './support/links.ts';
+import {
+  admitSupplicant,
+  HEADER_LENGTH,
+  hear,
+  joinHostapd,
+  networkOf,
+  observe,
+  passesTraffic,
+  radio,
+  rig,
+  serveSupplicant,
+} from './support/links.ts';
 import { PingHost } from './support/ping-host.ts';
 
 const HOSTAP_BIP = {

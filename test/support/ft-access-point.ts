@@ -10,7 +10,18 @@ import { seededRandom } from '../../hal/mock/seeded-random.ts';
 import { buildEapolKey, keyMessage, parseEapolKey } from '../../wire/eapol.ts';
 import { buildElement, parseElements } from '../../wire/elements.ts';
 import { buildFte, findFte, FTE_MIC_OFFSET } from '../../wire/ft.ts';
-import { buildFrame, Flag, FrameType, headerLength, isData, isProtected, receiver, Subtype, subtype, transmitter } from '../../wire/header.ts';
+import {
+  buildFrame,
+  Flag,
+  FrameType,
+  headerLength,
+  isData,
+  isProtected,
+  receiver,
+  Subtype,
+  subtype,
+  transmitter,
+} from '../../wire/header.ts';
 import { buildGtkKde } from '../../wire/key-data.ts';
 import { macBytes } from '../../wire/mac.ts';
 import { Algorithm, Capability } from '../../wire/management.ts';
@@ -24,7 +35,14 @@ const BODY = 24;
 const NO_NONCE = Buffer.alloc(32);
 
 const rsnWith = (...pmkids) =>
-  buildRsn({ protocol: 'rsn', groupCipher: 'ccmp', pairwiseCiphers: ['ccmp'], akms: ['ft-psk'], capabilities: 0, pmkids });
+  buildRsn({
+    protocol: 'rsn',
+    groupCipher: 'ccmp',
+    pairwiseCiphers: ['ccmp'],
+    akms: ['ft-psk'],
+    capabilities: 0,
+    pmkids,
+  });
 
 /**
  * As `world.accessPoint`. `.handshakes` and `.transitions` count the two ways in. With `.ftStatus`
@@ -45,7 +63,8 @@ export async function ftAccessPoint(world, { ssid, passphrase, psk } = HOME, opt
     const r0 = derivePmkR0(SUITE, xxKey, { ...domain, supplicant: peer });
     const r1 = derivePmkR1(SUITE, r0, holders.r1Holder, peer);
     const session = { peer, r0, r1, anonce: random(32) };
-    session.fte = (more) => buildFte({ ...holders, elementCount: 0, anonce: NO_NONCE, snonce: NO_NONCE, ...more });
+    session.fte = (more) =>
+      buildFte({ ...holders, elementCount: 0, anonce: NO_NONCE, snonce: NO_NONCE, ...more });
     session.derive = (snonce) => {
       const inputs = { authenticator: address, supplicant: peer, anonce: session.anonce, snonce };
       session.ptk = deriveFtPtk(SUITE, r1.key, inputs, 16);
@@ -68,7 +87,12 @@ export async function ftAccessPoint(world, { ssid, passphrase, psk } = HOME, opt
     if (keyMessage(key) === 'message-2') session.derive(key.nonce);
     if (!session.ptk || !verifyMic(SUITE, session.ptk.kck, key)) return;
     if (keyMessage(key) === 'message-4') return void (ap.handshakes++, session.install());
-    const kdes = [rsnWith(session.r1.name), MDE, buildGtkKde({ index: 1, key: gtk }), session.fte()];
+    const kdes = [
+      rsnWith(session.r1.name),
+      MDE,
+      buildGtkKde({ index: 1, key: gtk }),
+      session.fte(),
+    ];
     sendKey(session, 0x13cb, 2n, encryptKeyData(SUITE, session.ptk.kek, Buffer.concat(kdes)));
   }
 
@@ -114,7 +138,7 @@ export async function ftAccessPoint(world, { ssid, passphrase, psk } = HOME, opt
       return [rsnWith(session.r0.name), MDE, session.fte(session.nonces)];
     }
     if (kind !== Subtype.associationResponse && kind !== Subtype.reassociationResponse) return [];
-    if (session.nonces) return ap.transitions++, reassociationElements(session);
+    if (session.nonces) return (ap.transitions++, reassociationElements(session));
     world.clock.after(20, () => sendKey(session, 0x8b, 1n));
     return [MDE, session.fte()];
   }

@@ -56,7 +56,9 @@ export class House extends TestAir {
 
   /** The management frames of one subtype that `from` has put on the air. */
   sentBy(from, subtype) {
-    return this.heard.filter((frame) => frame[0] === subtype << 4 && transmitter(frame) === from.address);
+    return this.heard.filter(
+      (frame) => frame[0] === subtype << 4 && transmitter(frame) === from.address,
+    );
   }
 
   /** The messages of the station's notices of one type. */

@@ -12,7 +12,8 @@ import { hex } from '../support/hex.ts';
 const bytes = (minLength, maxLength = minLength) =>
   fc.uint8Array({ minLength, maxLength, size: 'max' }).map((array) => Buffer.from(array));
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });
-const holds = (t, ...args) => t.notThrows(() => fc.assert(fc.property(...args), { seed: 1, numRuns: 300 }));
+const holds = (t, ...args) =>
+  t.notThrows(() => fc.assert(fc.property(...args), { seed: 1, numRuns: 300 }));
 
 test('an FTE comes back as it was built, with any length of MIC', (t) => {
   const fields = fc.record({
@@ -29,7 +30,8 @@ test('an FTE comes back as it was built, with any length of MIC', (t) => {
 });
 
 test('an FTE’s group keys are read, and damaged subelements never throw', (t) => {
-  const fteOf = (...subelements) => findFte(parseElements(buildElement(55, Buffer.alloc(82), ...subelements)));
+  const fteOf = (...subelements) =>
+    findFte(parseElements(buildElement(55, Buffer.alloc(82), ...subelements)));
   const wrapped = Buffer.alloc(24, 9);
   const gtk = buildElement(2, hex('0200100501000000000000'), wrapped);
   const bigtk = buildElement(6, hex('070003000000000010'), wrapped);
@@ -48,7 +50,9 @@ test('an FTE’s group keys are read, and damaged subelements never throw', (t) 
 test('no body makes an FT or OWE parser throw, or read past its element', (t) => {
   const starts = fc.constantFrom([54], [55], [255, 32], [221, 0x50, 0x6f, 0x9a, 0x1c, 2]);
   holds(t, starts, bytes(0, 100), ([id, ...start], body) => {
-    const elements = parseElements(Buffer.concat([buildElement(id, Buffer.from(start), body), Buffer.alloc(200)]));
+    const elements = parseElements(
+      Buffer.concat([buildElement(id, Buffer.from(start), body), Buffer.alloc(200)]),
+    );
     const twin = findOweTwin(elements);
     return (
       (findFte(elements) === undefined || body.length >= 82) &&
@@ -80,7 +84,9 @@ test('a PMKID goes into an RSN element and out again, and nothing else changes',
     managementCipher: maybe(fc.constant('bip-gmac')),
   });
   holds(t, rsn, maybe(bytes(16)), (fields, pmkid) =>
-    withPmkid(buildRsn(fields), pmkid).equals(buildRsn({ ...fields, pmkids: pmkid ? [pmkid] : [] })),
+    withPmkid(buildRsn(fields), pmkid).equals(
+      buildRsn({ ...fields, pmkids: pmkid ? [pmkid] : [] }),
+    ),
   );
   const counts = fc.array(fc.nat(3), { maxLength: 60, size: 'max' });
   holds(t, counts, (body) => {
@@ -89,7 +95,11 @@ test('a PMKID goes into an RSN element and out again, and nothing else changes',
 });
 
 test('an SAE commit comes back in every group, with its token and rejected groups', (t) => {
-  for (const [group, length] of [[19, 32], [20, 48], [21, 66]]) {
+  for (const [group, length] of [
+    [19, 32],
+    [20, 48],
+    [21, 66],
+  ]) {
     const own = fc.record({ scalar: bytes(length), element: bytes(2 * length) });
     holds(t, own, fc.boolean(), maybe(bytes(32)), (values, hashed, token) => {
       const rejectedGroups = hashed ? hex('0f00') : undefined;

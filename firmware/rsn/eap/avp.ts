@@ -28,7 +28,7 @@ export function buildAvp({ vendor, code }: AvpName, data: Uint8Array): Buffer {
 /** Their data are views of `bytes`. */
 export function parseAvps(bytes: Buffer): Avp[] | undefined {
   const avps: Avp[] = [];
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     if (at + headerLength(false) > bytes.length) return undefined;
     const flags = bytes[at + 4]!;
     const hasVendor = (flags & Flag.vendor) !== 0;

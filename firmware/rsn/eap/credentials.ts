@@ -44,7 +44,10 @@ function readCertificates(
   const found = blocks.filter(({ label }) => label.endsWith('CERTIFICATE')).map(({ pem }) => pem);
   if (blocks[0]?.label === 'PKCS7' || bytes.subarray(0, 16).includes(PKCS7_SIGNED_DATA)) {
     const form = blocks.length > 0 ? '' : ' -inform der';
-    refuse(option, `${option} is PKCS#7: convert it with openssl pkcs7 -print_certs${form} -in FILE`);
+    refuse(
+      option,
+      `${option} is PKCS#7: convert it with openssl pkcs7 -print_certs${form} -in FILE`,
+    );
   }
   try {
     return (found.length > 0 ? found : [bytes]).map((source) => new X509Certificate(source));
@@ -93,7 +96,8 @@ function refuseClient(profile: EnterpriseProfile, error: unknown, refuse: Refuse
   const cause = (error as { reason?: string }).reason ?? messageOf(error);
   if (!profile.pkcs12) refuse('clientCert', `TLS cannot use clientCert (${cause})`);
   if (/mac verify/i.test(cause)) {
-    if (!profile.privateKeyPassword) refuse('pkcs12', 'pkcs12 is encrypted: set privateKeyPassword');
+    if (!profile.privateKeyPassword)
+      refuse('pkcs12', 'pkcs12 is encrypted: set privateKeyPassword');
     refuse('privateKeyPassword', 'privateKeyPassword does not open pkcs12');
   }
   if (/unsupported/i.test(cause)) {

@@ -19,7 +19,7 @@ const MAX_LENGTH_BYTES = 3;
 /** The values that stand one after another in `bytes`, as views. Undefined if they do not fit. */
 export function parseDer(bytes: Buffer): DerValue[] | undefined {
   const values: DerValue[] = [];
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const first = bytes[at + 1] ?? LONG_FORM;
     const extra = first < LONG_FORM ? 0 : first - LONG_FORM;
     const start = at + 2 + extra;
@@ -36,7 +36,8 @@ const inside = (value: DerValue | undefined): DerValue[] | undefined =>
   value && parseDer(value.content);
 
 /** The members of the one SEQUENCE that `bytes` hold. */
-export const parseSequence = (bytes: Buffer): DerValue[] | undefined => inside(parseDer(bytes)?.[0]);
+export const parseSequence = (bytes: Buffer): DerValue[] | undefined =>
+  inside(parseDer(bytes)?.[0]);
 
 export function parseCertificate(
   der: Buffer,

@@ -18,11 +18,16 @@ export function parsePem(bytes: Buffer): PemBlock[] {
     const headers = body.match(HEADER);
     const base64 = body.replace(HEADER, '').replace(/[^A-Za-z0-9+/=]/g, '');
     const lines = [...(headers ? [...headers, ''] : []), ...(base64.match(/.{1,64}/g) ?? [])];
-    return { label, pem: [`-----BEGIN ${label}-----`, ...lines, `-----END ${label}-----\n`].join('\n') };
+    return {
+      label,
+      pem: [`-----BEGIN ${label}-----`, ...lines, `-----END ${label}-----\n`].join('\n'),
+    };
   });
 }
 
 /** Whether some block was begun and not ended. */
 export function isCutShort(bytes: Buffer, blocks: readonly PemBlock[]): boolean {
-  return bytes.toString('latin1').replaceAll('\0', '').split('-----BEGIN ').length - 1 > blocks.length;
+  return (
+    bytes.toString('latin1').replaceAll('\0', '').split('-----BEGIN ').length - 1 > blocks.length
+  );
 }

@@ -116,11 +116,13 @@ export class SaeAccessPoint {
     const group = readSaeGroup(data);
     if (group === undefined) return undefined;
     const { saeGroups } = this.#options.profile;
-    if (!saeGroups.some((own) => own === group)) return refusal(Status.unsupportedGroup, words(group));
+    if (!saeGroups.some((own) => own === group))
+      return refusal(Status.unsupportedGroup, words(group));
     const excluded = hashToElement ? 'hunting-and-pecking' : 'hash-to-element';
     if (this.#options.profile.saeMethod === excluded) return refusal(Status.unspecified);
     const commit = parseSaeCommit(Buffer.from(data), hashToElement, TOKEN_LENGTH);
-    if (!commit || listsOwnGroup(commit.rejectedGroups, saeGroups)) return refusal(Status.unspecified);
+    if (!commit || listsOwnGroup(commit.rejectedGroups, saeGroups))
+      return refusal(Status.unspecified);
     if (commit.hasPasswordId) return refusal(Status.unknownPasswordId);
 
     // A commit that we have seen costs nothing more. Our answer may have been lost.

@@ -42,7 +42,8 @@ export function commitFor(
   // A wiped password is all zeros, which anyone could guess.
   if (!password?.some(Boolean)) throw new WavekeyError('bad-argument', 'SAE needs a passphrase');
   const group = GROUPS[id];
-  if (!hashToElement) return createCommit(group, huntAndPeck(group, password, local, peer, random), random);
+  if (!hashToElement)
+    return createCommit(group, huntAndPeck(group, password, local, peer, random), random);
   const tokens = passwordTokens.get(profile) ?? {};
   passwordTokens.set(profile, tokens);
   const token = (tokens[id] ??= derivePasswordToken(group, password, ssid));

@@ -46,7 +46,10 @@ const WRONG_PASSPHRASE = saeFailure(
 );
 
 const unanswered = (step: string): Failure =>
-  saeFailure('timeout', `the access point's answer to our SAE ${step} never came: check the signal`);
+  saeFailure(
+    'timeout',
+    `the access point's answer to our SAE ${step} never came: check the signal`,
+  );
 
 /** It closes itself before it reports either outcome. */
 export class SaeStation {
@@ -71,7 +74,12 @@ export class SaeStation {
     this.close();
     this.#token = undefined;
     this.#sends = 0;
-    this.#own = commitFor(this.#options, peer, profile.saeGroups[this.#rejected.length]!, hashToElement);
+    this.#own = commitFor(
+      this.#options,
+      peer,
+      profile.saeGroups[this.#rejected.length]!,
+      hashToElement,
+    );
     this.#transmit();
   }
 

@@ -15,7 +15,8 @@ async function failureOf(t, network, meddle = () => true) {
   const world = new TestAir();
   const ap = await world.accessPoint(NETWORK);
   const sta = await world.idleStation([network]);
-  const say = (kind, body) => world.clock.after(2, () => world.air.inject(management(ap, sta, kind, body), CHANNEL));
+  const say = (kind, body) =>
+    world.clock.after(2, () => world.air.inject(management(ap, sta, kind, body), CHANNEL));
   world.air.filter = (frame) => meddle({ frame, fromUs: transmitter(frame) === sta.address }, say);
   return t.throwsAsync(world.clock.run(sta.connect()));
 }
@@ -26,7 +27,11 @@ test('the passphrase is blamed when answers that arrived are ignored', async (t)
 
 test('it is not blamed when message 2 or message 3 never arrives', async (t) => {
   for (const isLost of [({ fromUs }) => fromUs, ({ frame }) => frame.length > 180]) {
-    const { message } = await failureOf(t, NETWORK, (seen) => !(isData(seen.frame) && isLost(seen)));
+    const { message } = await failureOf(
+      t,
+      NETWORK,
+      (seen) => !(isData(seen.frame) && isLost(seen)),
+    );
     t.regex(message, /reason 15/);
     t.notRegex(message, /passphrase/);
   }
@@ -57,7 +62,10 @@ test('a refused association says what to change', async (t) => {
   ]) {
     const { code, message } = await failureOf(t, NETWORK, ({ frame }, say) => {
       if (frame[0] !== 0) return true;
-      say(Subtype.associationResponse, buildAssociationResponse({ capabilities: 1, status, aid: 0 }, elements));
+      say(
+        Subtype.associationResponse,
+        buildAssociationResponse({ capabilities: 1, status, aid: 0 }, elements),
+      );
       return false;
     });
     t.is(code, 'refused');

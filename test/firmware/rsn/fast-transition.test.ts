@@ -6,7 +6,8 @@ import { ftAccessPoint } from '../../support/ft-access-point.ts';
 import { TestAir } from '../../support/network.ts';
 
 const NETWORK = { ssid: 'campus', psk: Buffer.alloc(32, 5) };
-const isResponse = (frame) => isManagement(frame) && subtype(frame) === Subtype.reassociationResponse;
+const isResponse = (frame) =>
+  isManagement(frame) && subtype(frame) === Subtype.reassociationResponse;
 const peerOf = (sta) => sta.status().peers[0]?.address;
 
 /** A station on the first access point, which is about to prefer the second. */
@@ -84,7 +85,8 @@ test('a transition that is refused, or never answered, becomes a full join', asy
   for (const silent of [false, true]) {
     const { world, second, sta, roam } = await twoAccessPoints();
     second.ftStatus = Status.invalidPmkid;
-    const isFtRequest = (frame) => frame[0] === 0xb0 && frame[24] === 2 && receiver(frame) === second.address;
+    const isFtRequest = (frame) =>
+      frame[0] === 0xb0 && frame[24] === 2 && receiver(frame) === second.address;
     if (silent) world.air.filter = (frame) => !isFtRequest(frame);
     t.true(await roam());
     await passesTraffic(t, world, second, sta);
@@ -95,7 +97,8 @@ test('a transition that is refused, or never answered, becomes a full join', asy
 test('a wrong key is noticed in the first handshake, and a refusal names the option', async (t) => {
   const world = new TestAir();
   const ap = await ftAccessPoint(world, NETWORK);
-  const join = async (more) => world.clock.run((await world.idleStation([{ ...NETWORK, ...more }])).connect());
+  const join = async (more) =>
+    world.clock.run((await world.idleStation([{ ...NETWORK, ...more }])).connect());
   await t.throwsAsync(join({ psk: Buffer.alloc(32, 6) }));
   await t.throwsAsync(join({ fastTransition: false }), { message: /fast_transition/ });
   t.is(ap.handshakes, 0);

@@ -125,7 +125,10 @@ test('a station gives up on endless token requests', (t) => {
 
 test('a station ignores its own commit reflected, and invalid ones', async (t) => {
   const { run, commit } = unheardCommit();
-  for (const values of [commit, { group: 19, scalar: Buffer.alloc(32, 1), element: Buffer.alloc(64, 1) }]) {
+  for (const values of [
+    commit,
+    { group: 19, scalar: Buffer.alloc(32, 1), element: Buffer.alloc(64, 1) },
+  ]) {
     run.client.receive(parseAuthentication(buildSaeCommit(values, true)));
   }
   t.deepEqual(run.frames, []);
@@ -198,7 +201,9 @@ test('a flood with valid tokens is paced, and its queue is bounded', async (t) =
 test('a forged refusal of a group fails a hash-to-element exchange', async (t) => {
   const { run } = unheardCommit();
   run.lose = () => false;
-  run.client.receive(parseAuthentication(buildSaeFrame(1, Status.unsupportedGroup, Buffer.of(19, 0))));
+  run.client.receive(
+    parseAuthentication(buildSaeFrame(1, Status.unsupportedGroup, Buffer.of(19, 0))),
+  );
   await run.clock.advance(100);
   t.deepEqual([run.station[0].cause, run.ap], ['refused', []]);
 });

@@ -39,7 +39,16 @@ async function buildModule(folder) {
   );
   await mkdir(join(folder, 'root/bin'), { recursive: true });
   await execute('gcc', [
-    ...['-std=c11', '-D_GNU_SOURCE', '-O2', '-Wall', '-Wextra', '-Werror', `-I${CORE}`, `-I${LINUX}`],
+    ...[
+      '-std=c11',
+      '-D_GNU_SOURCE',
+      '-O2',
+      '-Wall',
+      '-Wextra',
+      '-Werror',
+      `-I${CORE}`,
+      `-I${LINUX}`,
+    ],
     ...['-o', join(folder, 'root/bin/spi-module'), join(HERE, 'spi-module.c'), ...sources],
     '-lmbedcrypto',
   ]);
@@ -49,7 +58,9 @@ async function buildModule(folder) {
 /** Archives that hold /modules/pi_board.ko and the command `spi-module`. */
 export async function boardArchives() {
   const release = await kernelRelease(DEFAULT_KERNEL);
-  const driver = ['pi_board.c', 'wires.h', 'board.ts'].map((name) => readFileSync(join(HERE, name)));
+  const driver = ['pi_board.c', 'wires.h', 'board.ts'].map((name) =>
+    readFileSync(join(HERE, name)),
+  );
   return [
     await cached('board-driver', [release, ...driver], (folder) => buildDriver(folder, release)),
     await cached('board-module', contentsOf(HERE, CORE, LINUX), buildModule),

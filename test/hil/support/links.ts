@@ -100,4 +100,3 @@ export async function admitSupplicant(...args) {
   await rig.supplicant.waitForLog(/CTRL-EVENT-CONNECTED/);
   return link;
 }
-
