@@ -1,4 +1,5 @@
 /** Every cipher against Linux, in software and in the module's slots, with proof of where it ran. */
+import { once } from 'node:events';
 import test from 'ava';
 import { AccessPoint } from '../../firmware/wifi/access-point.ts';
 import { Station } from '../../firmware/wifi/station.ts';
@@ -26,12 +27,16 @@ async function pingBothWays(t, wifi, size = 1400) {
 
 /** Pings, and checks our counters and the module's own against the place where the work belongs. */
 async function pingIn(t, place, wifi) {
+  // A frame that comes while its key's slot is being written is opened in software.
+  while (!wifi.status().peers[0]?.authorized) await once(wifi, 'notice');
+  await wifi.vap.withKeyUpdate(() => {});
   const before = await bench.rig.module.counters();
+  const early = wifi.status().work.softwareDecrypt;
   await pingBothWays(t, wifi);
   const { work, drops } = wifi.status();
   const after = await bench.rig.module.counters();
   const onModule = [after.encrypted - before.encrypted, after.decrypted - before.decrypted];
-  const software = [work.softwareEncrypt, work.softwareDecrypt];
+  const software = [work.softwareEncrypt, work.softwareDecrypt - early];
   const hardware = [work.hardwareEncrypt, work.hardwareDecrypt];
   t.log({ software, hardware, onModule, drops });
   const [busy, idle] =
