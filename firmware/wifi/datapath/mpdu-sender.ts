@@ -12,6 +12,7 @@ import {
   subtype,
   headerLength,
   isData,
+  isFragment,
   isGroupAddressed,
   setFlag,
 } from '../../../wire/header.ts';
@@ -21,6 +22,7 @@ import type { TxOutcome } from './drops.ts';
 import { splitFrame } from './fragmentation.ts';
 import type { Outgoing } from './outgoing.ts';
 import type { Peer } from './peer.ts';
+import { sealAgain, type Sealed } from './sealed.ts';
 
 const TIDS = 16;
 const SEQUENCE_MASK = 0xfff;
@@ -60,13 +62,15 @@ function gather(count: number, done: (outcome: TxOutcome) => void): (outcome: Tx
 
 /**
  * A frame that fails goes again at a slower rate, but only if nothing has followed it to the radio.
- * It then keeps its place and its sequence number, by which the peer spots a duplicate, and takes a
- * new packet number. So that a sample can always go again, nothing follows one until it is done.
+ * It then keeps its place, its sequence number and its packet number, by which the peer spots a
+ * duplicate. So that a sample can always go again, nothing follows one until it is done.
  */
 export class MpduSender {
   readonly #options: MpduSenderOptions;
   readonly #rates: RateChooser;
   readonly #sequencesByTid = new WeakMap<Peer, Uint16Array>();
+  /** Frames that went whole and unacknowledged, as the radio had them. */
+  readonly #unanswered = new WeakMap<Outgoing, Sealed>();
   #sequence = 0;
   #burst: Burst | undefined;
   #repeat: { readonly whole: Outgoing; readonly choice: RateChoice } | undefined;
@@ -93,6 +97,8 @@ export class MpduSender {
   send(outgoing: Outgoing): void {
     if (outgoing.repeated) setFlag(outgoing.bytes, Flag.retry, true);
     else this.#number(outgoing);
+    // Others may have overtaken a control frame that waited for a sleeper, and a double is harmless.
+    if (!outgoing.packet) this.#unanswered.delete(outgoing);
     this.#begin(outgoing, this.#rates.choose(outgoing));
   }
 
@@ -186,15 +192,32 @@ export class MpduSender {
     prepareRepeat: () => boolean,
   ): void {
     const { radio, vap, onTransmit, onReady } = this.#options;
-    const sealed = whole.protect ? vap.encap(plain) : { ok: true as const, bytes: plain.bytes };
+    const earlier = this.#unanswered.get(whole);
+    const sealed = earlier
+      ? sealAgain(vap, earlier, plain.bytes)
+      : whole.protect
+        ? vap.encap(plain)
+        : { ok: true as const, bytes: plain.bytes };
     if (!sealed.ok) return done(sealed.reason);
+    const generation = 'key' in sealed ? sealed.key.generation : 0;
+    const remember = (status: TxStatus): void => {
+      if (status === 'no-ack' && 'key' in sealed && !isFragment(plain.bytes)) {
+        this.#unanswered.set(whole, { frame: sealed, generation });
+      }
+    };
     const { attempt, control } = choice ?? {};
     const { bytes, offload }: AirFrame = sealed;
     const frame = { bytes, offload, rate: attempt?.rate, tries: attempt?.tries };
     const number = ++this.#handed;
     onTransmit(frame);
-    if (!attempt || !control) return radio.transmit(frame, done);
+    if (!attempt || !control) {
+      return radio.transmit(frame, (status) => {
+        remember(status);
+        done(status);
+      });
+    }
     radio.transmit(frame, (status: TxStatus) => {
+      remember(status);
       const isLast = number === this.#handed;
       if (isLast) this.#waiting = false;
       if (status === 'sent' || status === 'no-ack') control.report(attempt, status === 'sent');

@@ -9,7 +9,7 @@ export class Outbox {
   readonly missed = new Queue<Queued>();
   /** EAPOL and management frames, kept here only while the peer sleeps. */
   readonly control = new Queue<Queued>();
-  /** The last data that went to the radio. */
+  /** Its last frame that went to the radio, if that was the host's data. */
   lastOut: Packet | undefined;
   /** Data waits, as it must for the moment of a rekey. */
   held = false;

@@ -8,6 +8,8 @@ export interface Outgoing {
   readonly bytes: Buffer;
   /** Undefined for a frame outside any association. */
   readonly peer: Peer | undefined;
+  /** Undefined for management, null and EAPOL frames. */
+  readonly packet?: Packet | undefined;
   /** It may turn true while the frame waits. */
   readonly protect: boolean;
   /** False for data whose port has closed. */

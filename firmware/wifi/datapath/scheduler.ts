@@ -164,6 +164,11 @@ export class Scheduler {
       }
       outbox.scheduled = false;
       const frame = outbox.hasFrameToSend ? this.#take(peer) : undefined;
+      // A peer spots a repeat only of the last MPDU that it took.
+      if (frame?.repeated && frame.packet && frame.packet !== outbox.lastOut) {
+        frame.done('no-ack');
+        continue;
+      }
       // The port may have closed while the frame waited.
       if (frame?.mayLeave) return frame;
       frame?.done('no-link');
@@ -178,7 +183,7 @@ export class Scheduler {
     const now = outbox.asleep ? undefined : this.#clock.now();
     const frame = this.#change(peer, () => {
       if (outbox.asleep) outbox.requested--;
-      return outbox.control.shift() ?? outbox.missed.shift() ?? outbox.data.shift(now, stale)!;
+      return outbox.missed.shift() ?? outbox.control.shift() ?? outbox.data.shift(now, stale)!;
     });
     if (outbox.asleep) setFlag(frame.bytes, Flag.moreData, outbox.length > 0);
     for (const dropped of stale) dropped.done('queue-delay');

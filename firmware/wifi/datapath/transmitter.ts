@@ -186,6 +186,7 @@ export class Transmitter {
         }
         const frame = this.#scheduler.next(!vap.device.updating && this.#backlog.hasRoom);
         if (!frame) break;
+        if (frame.peer) frame.peer.outbox.lastOut = frame.packet;
         if (frame.packet) this.#watch(frame, frame.peer!);
         this.#sender.send(frame);
       }
@@ -241,7 +242,6 @@ export class Transmitter {
   }
 
   #watch(frame: Queued, peer: Peer): void {
-    peer.outbox.lastOut = frame.packet;
     const returned = this.#backlog.add(frame.bytes.length);
     const settle = this.#scheduler.charge(peer);
     frame.onReturn = () => {

@@ -45,7 +45,9 @@ export class LossObserver {
     const arrival = { fate: 'link' };
     this.#arrivals.set(frame, arrival);
     const name = nameOf(frame.bytes);
-    const earlier = frame.isRetry ? (this.#underway.get(name) ?? []) : [];
+    const earlier = this.#underway.get(name) ?? [];
+    // A new association numbers its frames from the start, so a name can come twice.
+    if (!frame.isRetry) for (const other of earlier.splice(0)) other.fate = 'unknowable';
     this.#underway.set(name, [...earlier, arrival]);
   }
 
