@@ -136,10 +136,10 @@ test('the station comes back by itself when hostapd is restarted, or dies', asyn
   await rig.hostapd.start(hostapdConfig('wpa2'));
   const { host, daemon, connect, linkUp, ping } = await start(t);
   await connect();
-  // A hostapd that was killed leaves its group key in the kernel, where later networks trip over it.
+  // A hostapd that was killed leaves the radio in AP mode, where group keys outlast their network.
   t.teardown(async () => {
     await rig.hostapd.stop();
-    await rig.sh('ip link set wlan0 down; ip link set wlan0 up');
+    await rig.sh('ip link set wlan0 down; iw dev wlan0 set type managed; ip link set wlan0 up');
   });
   for (const signal of ['TERM', 'KILL']) {
     await rig.hostapd.stop({ signal });
