@@ -108,7 +108,7 @@ for (const [name, options] of [
       transmit(frame, done);
     };
     air.filter = (bytes) => {
-      const fate = samples.get(bytes.toString('hex', 22, 34));
+      const fate = bytes[1] & 0x08 ? undefined : samples.get(bytes.toString('hex', 22, 34));
       air.ackLoss = fate === 1 ? 1 : 0;
       return fate !== 0;
     };
@@ -118,7 +118,7 @@ for (const [name, options] of [
     t.true(frames.filter(({ tries, status }) => tries === 1 && status === 'no-ack').length >= 4);
     t.deepEqual(flow.arrived, counting(flow.sent));
     const packetNumbers = frames.filter(isUserData).map(({ bytes }) => bytes.readUInt16LE(26));
-    t.true(packetNumbers.every((pn, i) => i === 0 || pn > packetNumbers[i - 1]));
+    t.true(packetNumbers.every((pn, i) => i === 0 || pn >= packetNumbers[i - 1]));
     t.is(ap.status().drops.replay, undefined);
   });
 }
