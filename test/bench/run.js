@@ -39,7 +39,7 @@ function measure(part) {
 
 function format({ name, value, unit, target, met }) {
   const verdict = target ? `${met ? 'met' : 'MISSED'} (${target})` : '';
-  return `${name.padEnd(76)}${String(value ?? '').padStart(9)} ${unit.padEnd(7)}${verdict}`.trimEnd();
+  return `${name.padEnd(84)}${String(value ?? '').padStart(9)} ${unit.padEnd(6)} ${verdict}`.trimEnd();
 }
 
 const { values, positionals } = parseArgs({

@@ -77,15 +77,15 @@ export class RateTable {
     }
   }
 
-  /** The rate nearby with the best hope of beating the one in use, if one has any. */
+  /** Of the rates nearby that could beat the one in use, the one of which least is known. */
   rival(): Rate | undefined {
-    let least = costUs(this.rate, this.#chance());
-    let rival: Rate | undefined;
+    const cost = costUs(this.rate, this.#chance());
+    let rival: Rung | undefined;
     for (const { rung } of this.#nearby()) {
-      const cost = costUs(rung.rate, blend(rung, 1, HOPEFUL_TRIES));
-      if (cost < least) [least, rival] = [cost, rung.rate];
+      const hopeful = costUs(rung.rate, blend(rung, 1, HOPEFUL_TRIES)) < cost;
+      if (hopeful && rung.tries < (rival?.tries ?? Infinity)) rival = rung;
     }
-    return rival;
+    return rival?.rate;
   }
 
   #chance(): number {
