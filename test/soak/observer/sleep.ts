@@ -10,6 +10,8 @@ export class SleepObserver {
   #report;
   /** By dozing station: how many frames it has polled for and not been sent. */
   #polls = new Map();
+  /** Stations to which a frame's fragments are under way. */
+  #inBurst = new Set();
 
   constructor(report) {
     this.#report = report;
@@ -30,9 +32,12 @@ export class SleepObserver {
 
   /** The access point gave its radio a frame. */
   sent(bytes) {
-    const { to, hasPayload, fragment } = parseFrame(bytes);
+    const { to, hasPayload, fragment, moreFragments } = parseFrame(bytes);
+    // A frame that has left the queue is seen through, also if a new key makes it start over.
+    const begun = this.#inBurst.delete(to) || fragment > 0;
+    if (moreFragments) this.#inBurst.add(to);
     const polls = this.#polls.get(to);
-    if (polls === undefined || !hasPayload || fragment > 0) return;
+    if (polls === undefined || !hasPayload || begun) return;
     if (polls === 0) return this.#report.violate('sleep', `${to} was sent data as it dozed`);
     this.#report.count('checked/sent to a station that polled');
     this.#polls.set(to, polls - 1);
