@@ -169,15 +169,10 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
       this.#radioError = undefined;
       this.#reportReset(radio);
     });
-    const { firmware, address, keySlots } = radio.info;
-    this.#report(
-      'radio-up',
-      'info',
-      `${this.#config.interface} is ${address}, on ${firmware} with ${keySlots} key slots`,
-    );
-    this.#reportReset(radio);
     try {
-      await this.#inTurn(() => this.#startInterface(radio, this.#config));
+      await this.#inTurn(() =>
+        this.#startInterface(radio, this.#config, () => this.#announce(radio)),
+      );
       await new Promise((resolve, reject) => {
         this.#giveUpRadio = reject;
         void this.#stopped.then(resolve);
@@ -190,10 +185,10 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
     }
   }
 
-  async #startInterface(radio: Radio, config: Config): Promise<void> {
+  async #startInterface(radio: Radio, config: Config, onBridged?: () => void): Promise<void> {
     const { tap, clock, random, onTrace } = this.#options;
     this.#running = await RunningInterface.start(config, {
-      ...{ radio, tap, clock, random, onTrace },
+      ...{ radio, tap, clock, random, onTrace, onBridged },
       transitionDisable: this.#state,
       onNotice: ({ type, level, message, peer }) => this.#report(type, level, message, peer),
       onDrop: () => this.#hostDrops++,
@@ -239,6 +234,16 @@ export class Daemon extends EventEmitter<{ event: [event: DaemonEvent] }> implem
       await this.#startInterface(radio, this.#config).catch(this.#giveUpRadio);
       throw error;
     }
+  }
+
+  #announce(radio: Radio): void {
+    const { firmware, address, keySlots } = radio.info;
+    this.#report(
+      'radio-up',
+      'info',
+      `${this.#config.interface} is ${address}, on ${firmware} with ${keySlots} key slots`,
+    );
+    this.#reportReset(radio);
   }
 
   #reportReset({ info: { lastReset } }: Radio): void {

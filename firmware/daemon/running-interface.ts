@@ -19,6 +19,8 @@ interface Surroundings extends Pick<
   readonly tap: Tap;
   readonly onNotice: (notice: Notice) => void;
   readonly onTrace: ((frame: TracedFrame) => void) | undefined;
+  /** The TAP has taken its address, and the interface is about to start. */
+  readonly onBridged: (() => void) | undefined;
   readonly onDrop: () => void;
   readonly onFailure: (error: unknown) => void;
 }
@@ -31,12 +33,13 @@ export class RunningInterface {
   #handKeys: number[] = [];
 
   private constructor(config: Config, surroundings: Surroundings) {
-    const { tap, onNotice, onTrace, onDrop, onFailure, ...environment } = surroundings;
+    const { tap, onNotice, onTrace, onBridged, onDrop, onFailure, ...environment } = surroundings;
     this.radio = environment.radio;
     this.wifi = createInterface(config, environment);
     this.#part = bridge(this.wifi, tap, { onDrop, onFailure });
     this.wifi.on('notice', onNotice);
     if (onTrace) this.wifi.on('trace', onTrace);
+    onBridged?.();
   }
 
   static async start(config: Config, surroundings: Surroundings): Promise<RunningInterface> {
