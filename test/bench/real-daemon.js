@@ -43,7 +43,14 @@ async function plugModule(cleanups, options, folder) {
   });
   await once(socat, 'spawn');
   const [socket] = await once(server, 'connection');
-  socket.on('data', (bytes) => module.write(bytes)).on('error', () => {});
+  // The mock delivers each write whole, and a UART each packet as it ends.
+  const feed = (bytes) => {
+    for (let start = 0, end; start < bytes.length; start = end) {
+      end = bytes.indexOf(0, start + 1) + 1 || bytes.length;
+      module.write(bytes.subarray(start, end));
+    }
+  };
+  socket.on('data', feed).on('error', () => {});
   await module.open({ data: (bytes) => socket.write(bytes), lost() {} });
 }
 

@@ -18,6 +18,7 @@ async function mirror(file) {
   // A test finds its fixtures beside its source.
   const place = {
     'import.meta.dirname': JSON.stringify(dirname(source)),
+    'import.meta.filename': JSON.stringify(source),
     'import.meta.url': JSON.stringify(pathToFileURL(source)),
   };
   const text = readFileSync(source, 'utf8').replace(RELATIVE_IMPORT, "$1.js'");

@@ -4,7 +4,15 @@ import { buildElement, ElementId } from '../../../wire/elements.ts';
 import { buildFrame, Flag, FrameType, Subtype } from '../../../wire/header.ts';
 import { BROADCAST, macBytes } from '../../../wire/mac.ts';
 import { CHANNEL, ethernet, HOME, joinedPair, TestAir } from '../../support/network.ts';
-import { data, fragments, management, nullFrame, sealed, SNAP_EAPOL, SNAP_IPV4 } from './forge.ts';
+import {
+  data,
+  fragments,
+  management,
+  nullFrame,
+  sealed,
+  SNAP_EAPOL,
+  SNAP_IPV4,
+} from '../../firmware/wifi/forge.ts';
 
 const GHOST = '02:00:00:00:99:99';
 const firstOf = (world, subtype) => world.heard.find((frame) => frame[0] === subtype << 4);

@@ -12,7 +12,7 @@ import {
 } from '../../../wire/header.ts';
 import { BROADCAST, macBytes } from '../../../wire/mac.ts';
 import { ethernet, HOME, joinedPair, TestAir } from '../../support/network.ts';
-import { nullFrame } from './forge.ts';
+import { nullFrame } from '../../firmware/wifi/forge.ts';
 
 const dataTo = (world, wifi) =>
   world.heard.filter((frame) => isData(frame) && receiver(frame) === wifi.address);

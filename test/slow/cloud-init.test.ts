@@ -1,12 +1,8 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { parse, stringify } from 'yaml';
-import { lacksWifiCountry, mergeUserData } from '../../../firmware/provision/cloud-init.ts';
-import {
-  checkHostname,
-  checkUserName,
-  parsePublicKeys,
-} from '../../../firmware/provision/login.ts';
+import { lacksWifiCountry, mergeUserData } from '../../firmware/provision/cloud-init.ts';
+import { checkHostname, checkUserName, parsePublicKeys } from '../../firmware/provision/login.ts';
 
 const OURS = 'bash /boot/firmware/wavekey/first-boot.sh';
 const merge = (text) => mergeUserData(text).merged;

@@ -1,14 +1,22 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { openModuleControl } from '../../../hal/gpio/control.ts';
-import { LinkRadio } from '../../../hal/link/link-radio.ts';
-import { Magic, readTransfer } from '../../../hal/transport/spi-transfer.ts';
-import { SpiTransport } from '../../../hal/transport/spi.ts';
-import { sequenceNumber } from '../../../wire/header.ts';
-import { missingCModule, startCModule } from '../../support/c-module.ts';
-import { testUnless } from '../../support/needs.ts';
-import { cBench, CHANNEL, mockSpiBench, PINS } from '../contract/benches.ts';
-import { collect, dataFrame, pattern, PEER, send, sendAll, until } from '../contract/support.ts';
+import { openModuleControl } from '../../hal/gpio/control.ts';
+import { LinkRadio } from '../../hal/link/link-radio.ts';
+import { Magic, readTransfer } from '../../hal/transport/spi-transfer.ts';
+import { SpiTransport } from '../../hal/transport/spi.ts';
+import { sequenceNumber } from '../../wire/header.ts';
+import { missingCModule, startCModule } from '../support/c-module.ts';
+import { testUnless } from '../support/needs.ts';
+import { cBench, CHANNEL, mockSpiBench, PINS } from '../hal/contract/benches.ts';
+import {
+  collect,
+  dataFrame,
+  pattern,
+  PEER,
+  send,
+  sendAll,
+  until,
+} from '../hal/contract/support.ts';
 
 const framesOf = (from, to, count, length) =>
   Array.from({ length: count }, (_, sequence) =>

@@ -9,8 +9,8 @@ import { loadConfig } from '../../../firmware/config/load.ts';
 import { writePortableConfig } from '../../../firmware/provision/portable-config.ts';
 import { makeCa, makeClient, makeServer } from '../../support/certificates.ts';
 import { missingCommands, testUnless } from '../../support/needs.ts';
-import { authenticate, client, PASSWORD, root } from '../rsn/eap/server.ts';
-import { scratch } from './support.ts';
+import { authenticate, client, PASSWORD, root } from '../../firmware/rsn/eap/server.ts';
+import { scratch } from '../../firmware/config/support.ts';
 
 const COMMON = `[[network]]
 ssid = "eduroam"
