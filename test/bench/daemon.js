@@ -39,28 +39,36 @@ function echoRequest(from, payloadLength) {
   return buildIpv4(from, DAEMON, ICMP, message);
 }
 
-/** Settles when the daemon has carried this many frames: each ping is one in and one out. */
+/**
+ * Settles when the daemon has carried this many frames: each ping is one in and one out. On a busy
+ * machine its queue can stand for long enough to drop a ping, so a silence starts the window anew.
+ */
 function carry(accessPoint, frames) {
   const from = { mac: accessPoint.address, ip: PEER_IP };
   const requests = PAYLOAD_LENGTHS.map((length) => echoRequest(from, length));
-  const pings = frames / 2;
   return new Promise((resolve, reject) => {
-    let sent = 0;
-    let answered = 0;
-    const stalled = setTimeout(
-      () => reject(new Error(`${sent - answered} pings were lost`)),
-      10_000,
-    );
-    const send = () => sent < pings && accessPoint.send(requests[sent++ % requests.length]);
-    accessPoint.on('frame', function onFrame(ethernet) {
+    let [sent, answered, answeredAtLastCheck] = [0, 0, 0];
+    const send = () => accessPoint.send(requests[sent++ % requests.length]);
+    const fillWindow = () => Array.from({ length: PINGS_IN_FLIGHT }, send);
+    let silences = 0;
+    const check = setInterval(() => {
+      if (answered === answeredAtLastCheck && ++silences < 10) fillWindow();
+      if (silences === 10) finish(new Error('the daemon stopped answering'));
+      answeredAtLastCheck = answered;
+    }, 1000);
+    const onFrame = (ethernet) => {
       if (ethernet[23] !== ICMP) return;
-      if (++answered % 256 === 0) stalled.refresh();
-      if (answered < pings) return void send();
-      clearTimeout(stalled);
+      if (++answered === frames / 2) finish();
+      else if (sent < frames / 2 || silences > 0) send();
+    };
+    function finish(error) {
+      clearInterval(check);
       accessPoint.off('frame', onFrame);
-      resolve();
-    });
-    for (let i = 0; i < PINGS_IN_FLIGHT; i++) send();
+      if (error) reject(error);
+      else resolve();
+    }
+    accessPoint.on('frame', onFrame);
+    fillWindow();
   });
 }
 
@@ -94,7 +102,9 @@ export const measure = ({ frames = 5_000_000, security = 'wpa3' } = {}) =>
     await delay(IDLE_MS);
     const idle = (100 * (cpuMs(pid) - cpuBefore)) / (performance.now() - timeBefore);
     const peak = memoryMb(pid, 'VmHWM');
-    if (!(await status()).carrier) throw new Error('the link went down while it was idle');
+    const { carrier, wifi } = await status();
+    console.error('the daemon dropped:', wifi.drops);
+    if (!carrier) throw new Error('the link went down while it was idle');
 
     const count = frames.toLocaleString('en');
     return [
