@@ -1,9 +1,7 @@
 /** The elements of 802.11n, for one spatial stream on 20 MHz (802.11-2020, 9.4.2.55 and 9.4.2.56). */
-import { buildElement, type Element, findElement } from './elements.ts';
+import { buildElement, type Element, ElementId, findElement } from './elements.ts';
 import { HT_RATES, type Rate } from './rates.ts';
 
-export const HT_CAPABILITIES_ID = 45;
-const HT_OPERATION_ID = 61;
 const CAPABILITIES_LENGTH = 26;
 const OPERATION_LENGTH = 22;
 const MCS_SET_AT = 3;
@@ -21,19 +19,19 @@ function capabilitiesBody(): Buffer {
 }
 
 /** MCS 0 to 7, the long guard interval, and A-MSDUs of up to 3,839 bytes. */
-export const HT_CAPABILITIES: Buffer = buildElement(HT_CAPABILITIES_ID, capabilitiesBody());
+export const HT_CAPABILITIES: Buffer = buildElement(ElementId.htCapabilities, capabilitiesBody());
 
 /** `mixed` says that a station without 802.11n is associated. */
 export function buildHtOperation(channel: number, mixed: boolean): Buffer {
   const body = Buffer.alloc(OPERATION_LENGTH);
   body[0] = channel;
   body[2] = NON_GREENFIELD_PRESENT | (mixed ? NON_HT_MIXED_MODE : 0);
-  return buildElement(HT_OPERATION_ID, body);
+  return buildElement(ElementId.htOperation, body);
 }
 
 /** Those of MCS 0 to 7 that the sender receives. None if it has no 802.11n. */
 export function readHtRates(elements: readonly Element[]): Rate[] {
-  const body = findElement(elements, HT_CAPABILITIES_ID)?.body;
+  const body = findElement(elements, ElementId.htCapabilities)?.body;
   if (!body || body.length < CAPABILITIES_LENGTH) return [];
   return HT_RATES.filter((_, mcs) => body[MCS_SET_AT]! & (1 << mcs));
 }

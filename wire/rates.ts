@@ -1,4 +1,5 @@
 /** The transmit rates of 802.11b, a/g and one-stream HT20, and how long a frame takes at each. */
+import { FCS_LENGTH } from './header.ts';
 
 /** One byte: 500 kbit/s units as in the Supported Rates element, or `HT_RATE` plus an MCS. */
 export type Rate = number;
@@ -26,7 +27,6 @@ const MANDATORY_OFDM_RATES = [48, 24, 12];
 /** For each MCS, the OFDM rate with its modulation and coding. */
 const HT_REFERENCE_RATES = [12, 24, 36, 48, 72, 96, 108, 108];
 const HT_MBITS = [6.5, 13, 19.5, 26, 39, 52, 58.5, 65];
-const FCS_LENGTH = 4;
 const LONG_PREAMBLE_US = 192;
 const OFDM_PREAMBLE_US = 20;
 const HT_MIXED_PREAMBLE_US = 36;

@@ -24,9 +24,11 @@ export interface Abilities {
 
 /** 802.11n forbids these as pairwise ciphers (802.11-2020, 12.2.2). */
 const PRE_HT_CIPHERS = ['wep', 'tkip'];
-const MOBILITY_DOMAIN = 54;
-const FAST_TRANSITION = 55;
-const BEFORE_HT: readonly number[] = [ElementId.rsn, MOBILITY_DOMAIN, FAST_TRANSITION];
+const BEFORE_HT: readonly number[] = [
+  ElementId.rsn,
+  ElementId.mobilityDomain,
+  ElementId.fastTransition,
+];
 
 /** From a beacon, a probe response or an association request. */
 export function readAbilities(elements: readonly Element[]): Abilities {
