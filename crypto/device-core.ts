@@ -14,6 +14,8 @@ import type { DriverFailure } from './driver/slot-writer.ts';
 
 const MAX_GENERATION = 2 ** 32 - 1;
 const SLOT_RETRY_MS = 1000;
+/** Long enough for the frames that had waited, on both ends of the link, to get through. */
+const CATCH_UP_MS = 20;
 
 export interface CryptoDeviceOptions {
   /** Without one, every key runs in software. */
@@ -82,7 +84,7 @@ export class DeviceCore extends EventEmitter<CryptoDeviceEvents> {
         this.guard(() => driver?.keyUpdateEnd?.());
         if (expired) this.#failClosed();
         this.#touched.clear();
-        this.#watchStrandedKeys();
+        this.#watchSlots();
       },
       onIdle: () => {
         this.placement.settle();
@@ -148,12 +150,13 @@ export class DeviceCore extends EventEmitter<CryptoDeviceEvents> {
     this.guard(() => this.emit('keysLost', lost));
   }
 
-  /** Under `require` such a key has no fallback, so it cannot wait for the next reset or delete. */
-  #watchStrandedKeys(): void {
-    if (this.placement.hasStrandedKey) {
-      this.#slotRetry ??= this.#clock.after(SLOT_RETRY_MS, () => {
+  /** Neither postponed work nor a key without a fallback can wait for the next reset or delete. */
+  #watchSlots(): void {
+    const { isBehind, hasStrandedKey } = this.placement;
+    if (isBehind || hasStrandedKey) {
+      this.#slotRetry ??= this.#clock.after(isBehind ? CATCH_UP_MS : SLOT_RETRY_MS, () => {
         this.#slotRetry = undefined;
-        this.lock.step((update) => this.placement.promote(update)).catch(() => undefined);
+        this.lock.step((update) => this.placement.catchUp(update)).catch(() => undefined);
       });
     } else {
       this.#slotRetry?.cancel();

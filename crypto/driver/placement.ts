@@ -27,6 +27,8 @@ export class Placement {
   readonly #holders = new Set<Key>();
   /** Software keys that could use a slot, longest waiting first. */
   readonly #waiting = new Set<Key>();
+  /** Keys that have yet to ask for a slot, since their update was in a hurry. */
+  readonly #postponed = new Set<Key>();
   /** The most slots held at once. A refusal does not say whether the radio is full. */
   #knownSlots = 0;
   #resets = 0;
@@ -48,6 +50,11 @@ export class Placement {
   /** Whether a key that may not run in software has lost its slot, and so sends nothing. */
   get hasStrandedKey(): boolean {
     return this.#options.policy === 'require' && this.contended;
+  }
+
+  /** Whether there are slots to clear or fill that an update has left for `catchUp`. */
+  get isBehind(): boolean {
+    return this.#slots.hasRetired || this.#postponed.size > 0;
   }
 
   isWaiting(key: Key): boolean {
@@ -80,15 +87,15 @@ export class Placement {
     if (key.slot !== undefined) return;
     const request = this.#describe(key);
     key.slotRequest = typeof request === 'string' ? undefined : request;
-    const slot =
-      typeof request === 'string' ? request : await this.#slots.allocate(request, update);
-    if (typeof slot === 'string') {
-      this.#fallBack(key, slot);
-      return;
-    }
+    if (typeof request === 'string') return this.#fallBack(key, request);
+    if (this.#postpones(update)) return this.#fallBack(key, 'loading');
+    // A slot that still holds this material would open its frames under a dead generation.
+    if (this.#slots.hasRetired) await this.sweep(update);
+    const slot = await this.#slots.allocate(request, update);
+    if (typeof slot === 'string') return this.#fallBack(key, slot);
+    this.#forget(key);
     key.slot = slot;
     key.softwareReason = 'loading';
-    this.#waiting.delete(key);
     this.#holders.add(key);
     this.#knownSlots = Math.max(this.#knownSlots, this.#holders.size);
   }
@@ -114,12 +121,21 @@ export class Placement {
   evict(key: Key): void {
     this.#slots.retire(key);
     key.slot = key.slotWork = undefined;
-    this.#holders.delete(key);
-    this.#waiting.delete(key);
+    this.#forget(key);
   }
 
-  sweep(update: KeyUpdate): Promise<void> {
-    return this.#slots.sweep(update);
+  async sweep(update: KeyUpdate): Promise<void> {
+    if (!this.#postpones(update)) await this.#slots.sweep(update);
+  }
+
+  /** Does what earlier updates left undone, and offers what is then free to the keys that wait. */
+  async catchUp(update: KeyUpdate): Promise<void> {
+    await this.sweep(update);
+    for (const key of [...this.#postponed]) {
+      await this.reserve(key, update);
+      await this.load(key, update);
+    }
+    await this.promote(update);
   }
 
   /** Called when no frame waits for the lock. */
@@ -148,6 +164,7 @@ export class Placement {
 
   /** Gives free slots to software keys. One that the driver refuses goes to the back of the line. */
   async promote(update: KeyUpdate): Promise<void> {
+    if (this.#postpones(update)) return;
     const { clock } = this.#options;
     const giveUpAt = clock.now() + REFUSALS_FOR_MS;
     let full = false;
@@ -162,6 +179,7 @@ export class Placement {
 
   /** An update expired: a slot that it never finished writing would serve nobody. */
   abandonWrites(): void {
+    for (const key of this.#postponed) this.#fallBack(key, 'install-failed');
     for (const key of this.#holders) {
       if (key.slotWork || !key.material) continue;
       this.evict(key);
@@ -188,6 +206,16 @@ export class Placement {
     key.softwareReason = reason;
     if (reason === 'no-free-slot' || reason === 'install-failed') this.#waiting.add(key);
     else this.#waiting.delete(key);
+    if (reason === 'loading') this.#postponed.add(key);
+    else this.#postponed.delete(key);
+  }
+
+  #forget(key: Key): void {
+    for (const keys of [this.#holders, this.#waiting, this.#postponed]) keys.delete(key);
+  }
+
+  #postpones(update: KeyUpdate): boolean {
+    return update.hold.postponesSlots && this.#options.policy === 'auto';
   }
 
   #describe(key: Key): DriverKey | SoftwareReason {

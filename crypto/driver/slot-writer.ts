@@ -30,6 +30,10 @@ export class SlotWriter {
     this.#options = options;
   }
 
+  get hasRetired(): boolean {
+    return this.#retired.length > 0;
+  }
+
   async allocate(request: DriverKey, update: KeyUpdate): Promise<number | SoftwareReason> {
     let outcome: number | SoftwareReason;
     try {

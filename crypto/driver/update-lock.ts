@@ -29,6 +29,7 @@ export interface LockOptions {
 interface Hold {
   depth: number;
   expired: boolean;
+  postponesSlots: boolean;
   /** Rejects at the deadline. */
   readonly expiry: Promise<never>;
   /** The end of the chain of its steps. */
@@ -44,6 +45,14 @@ export class KeyUpdate {
   constructor(hold: Hold) {
     this.hold = hold;
     hold.depth++;
+  }
+
+  /**
+   * @internal For when traffic has stood still long enough. Keys come and go on the host alone, and
+   * the radio's slots catch up a moment later, or with the next update. Ignored under `require`.
+   */
+  postponeSlots(): void {
+    this.hold.postponesSlots = true;
   }
 
   /** @internal Work that comes back from an await calls this before it touches anything. */
@@ -147,7 +156,8 @@ export class UpdateLock {
     const expiry = new Promise<never>((_, reject) => (expire = reject));
     // A holder that used plain begin and end never looks at it.
     expiry.catch(() => undefined);
-    const hold = { depth: 0, expired: false, expiry, lastStep: Promise.resolve() };
+    const lastStep = Promise.resolve();
+    const hold = { depth: 0, expired: false, postponesSlots: false, expiry, lastStep };
     this.#hold = hold;
     this.#deadline = this.#options.clock.after(this.#options.deadlineMs, () => {
       hold.expired = true;

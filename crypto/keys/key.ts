@@ -17,7 +17,7 @@ export type SoftwareReason =
   | 'unsupported-cipher'
   | 'no-free-slot'
   | 'install-failed'
-  /** It has a slot, which is being written. */
+  /** Its slot is being written, or is about to be. */
   | 'loading';
 
 /** A place in a vap's tables, and what a key there may do. */

@@ -48,8 +48,10 @@ export class KeyLifecycle {
     this.#table.add(key);
     this.#touch(key);
     if (changesSlot) await placement.sweep(update);
+    const hadSlot = key.slot !== undefined;
     await placement.reserve(key, update);
-    if (changesSlot) await placement.load(key, update);
+    // No new material may follow, to have the slot written.
+    if (!hadSlot && key.slot !== undefined && key.material) await placement.load(key, update);
     await this.#enforcePolicy(key, update);
     return key;
   }

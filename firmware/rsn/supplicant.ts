@@ -31,6 +31,8 @@ const TIMEOUT: Failure = {
 const BAD_GROUP_KEY = invalid('group key is unreadable, or for another cipher');
 
 interface SupplicantOptions extends HandshakeOptions {
+  /** Traffic is waiting for the first keys, so they start in software. */
+  readonly roaming?: boolean;
   /** While EAP runs, it has the deadlines. */
   isAuthenticating?(): boolean;
   /** Once, when the access point has proved the PMK, and before the update lock is taken. */
@@ -86,6 +88,7 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     }
     this.options.onProven?.();
     this.changeKeys(async (update) => {
+      if (this.options.roaming) update.postponeSlots();
       await this.replacePairwise(0, ptk.tk, update);
       await this.#installGroupKeys(groupKeys, update);
     }, cleanUp);
@@ -175,6 +178,7 @@ export class Supplicant extends Handshake<SupplicantOptions> {
     if (delivery.transitionDisable) this.options.onTransitionDisable?.(delivery.transitionDisable);
     this.changeKeys(
       async (update) => {
+        if (this.options.roaming && !isRekey) update.postponeSlots();
         // A repeat only means that message 4 was lost: the key stays as it is (KRACK).
         if (fresh) await this.#switchPairwise(delivery.keyId, tk, reply, wasProtected, update);
         else await this.#send(reply, wasProtected);

@@ -165,6 +165,16 @@ test('a key that is faulted out keeps its counters, and stays out until it is fa
   t.is(driver.reserved.size, 1);
 });
 
+test('a key that was faulted out has its slot written when it is installed again', async (t) => {
+  const driver = recordingDriver();
+  const { ap, apKey, material } = await keyedPair('ccmp', { sender: { driver } });
+  protect(ap, dataFrame());
+  await driver.host.faultOut(apKey);
+  await ap.installKey({ cipher: 'ccmp', peer: STA }, material);
+  t.like(ap.listKeys(), [{ placement: 'hardware', txPn: 1 }]);
+  t.like(driver.table.get(0), { material, generation: apKey.generation });
+});
+
 test('a driver gets no host under off, and cannot fault a key out under require', async (t) => {
   const [blind, strict] = [recordingDriver(), recordingDriver()];
   const { staKey } = await keyedPair('ccmp', {

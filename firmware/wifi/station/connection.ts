@@ -18,6 +18,9 @@ import { Join } from './join.ts';
 import { type JoinContext, LinkSecurity } from './link-security.ts';
 import { Presence } from './presence.ts';
 
+/** The end of an association whose traffic is waiting to go on with the next. */
+export const ROAMED = 'roamed';
+
 interface ConnectionEvents {
   /** The access point has proved the key, if there is one, and our keys are about to change. */
   onProven(): void;
@@ -129,9 +132,11 @@ export class Connection {
     this.presence.close();
     this.security.close();
     const told = this.#aid === undefined ? undefined : reason;
-    // Until the proof we have installed nothing, and newer keys are those of the link that we roam from.
-    const deleteKeys = this.#proven ? this.#deleteKeys : () => Promise.resolve();
-    const closing = this.management.close(told, deleteKeys);
+    const closing = this.management.close(told, async (update) => {
+      if (code === ROAMED) update.postponeSlots();
+      // Until the proof we have installed nothing, and newer keys are those of the link that we roam from.
+      if (this.#proven) await this.#deleteKeys(update);
+    });
     this.#stack.background(closing.finally(() => this.#finish(cause)));
     this.#settle();
     this.#events.onDown();

@@ -51,6 +51,7 @@ export class LinkSecurity {
   readonly #peer: Peer;
   readonly #events: LinkSecurityEvents;
   readonly #memory: SecurityMemory;
+  readonly #roaming: boolean;
   #supplicant: Supplicant | undefined;
   #eap: EapPeer | undefined;
   /** Kept for later associations, once a handshake has shown that the access point has it too. */
@@ -68,6 +69,7 @@ export class LinkSecurity {
     this.#peer = peer;
     this.#events = events;
     this.#memory = context.memory;
+    this.#roaming = context.previous !== undefined;
   }
 
   start({ keying, elements }: Association): void {
@@ -135,6 +137,7 @@ export class LinkSecurity {
       ...attempt,
       vap: stack.vap,
       pmkLength,
+      roaming: this.#roaming,
       sendEapol: (body, protect) => stack.transmitter.sendEapol(this.#peer, body, protect),
       isAuthenticating: () => this.#eap?.busy === true,
       onProven: () => {

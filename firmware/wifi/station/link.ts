@@ -9,7 +9,7 @@ import type { WavekeyError } from '../../../base/errors.ts';
 import { Reason } from '../../../wire/codes.ts';
 import type { MacAddress } from '../../../wire/mac.ts';
 import { type Candidate, quoteSsid } from './candidates.ts';
-import { Connection } from './connection.ts';
+import { Connection, ROAMED } from './connection.ts';
 import { MAX_ABSENCE_MS } from './presence.ts';
 import type { Surroundings } from './surroundings.ts';
 import { Upkeep } from './upkeep.ts';
@@ -78,7 +78,7 @@ export class Link {
     let upkeep: Upkeep | undefined;
     const connection: Connection = new Connection(stack, candidate, context, {
       onProven: () => {
-        if (connection !== this.#connection) this.#connection.close('roamed', 'the link moved on');
+        if (connection !== this.#connection) this.#connection.close(ROAMED, 'the link moved on');
       },
       onComeback: (delayMs) => {
         if (connection === this.#connection) return;

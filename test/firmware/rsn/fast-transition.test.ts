@@ -46,6 +46,22 @@ test('rule 23: a roam needs no handshake, and a repeated response reinstalls not
   t.is(world.clock.pendingTimers, 0);
 });
 
+test('traffic goes on before the slots are rewritten, and they catch up in silence', async (t) => {
+  const { world, first, second, sta, roam } = await twoAccessPoints();
+  const inSlots = () => sta.radio.slots.filter(Boolean).map(({ peer }) => peer);
+  const atRoam = new Promise((resolve) => {
+    sta.on('notice', ({ type }) => type === 'roam' && resolve([inSlots(), sta.status().keys]));
+  });
+  t.true(await roam());
+  const [peers, keys] = await atRoam;
+  t.deepEqual(peers, [first.address, undefined]);
+  t.like(keys, [{ reason: 'loading' }, { reason: 'loading' }]);
+  await passesTraffic(t, world, second, sta);
+  t.deepEqual(inSlots(), [second.address, undefined]);
+  t.like(sta.status().keys, [{ placement: 'hardware' }, { placement: 'hardware' }]);
+  t.false(sta.notices.some(({ type }) => type === 'key-moved'));
+});
+
 test('rule 23: a response that is not signed with the new key is ignored', async (t) => {
   const { world, second, sta, roam } = await twoAccessPoints();
   const emit = sta.radio.emit.bind(sta.radio);
