@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { WavekeyError } from '../../base/errors.ts';
 import { type KeyOptions, PASSPHRASE_VARIABLE, readKeys } from '../capture/decrypt/key-options.ts';
@@ -50,8 +51,8 @@ async function decrypt(file: string, options: Options, command: Command): Promis
   const keys = readKeys(options, refuse, warn);
   checkOutputs(options, refuse);
 
-  // The default pool holds five frames, and each new one is work for the collector.
-  Buffer.poolSize = 64 << 10;
+  // OpenSSL allocates for each frame, and would wait for malloc's lock while another thread frees.
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping');
   const source = new Source(file);
   endInputOnSignal(source);
   const stdoutIsTaken = options.jsonl ?? options.output === STANDARD_STREAM;

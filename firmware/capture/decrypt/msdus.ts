@@ -24,18 +24,17 @@ export function ethernetFrames(frame: Buffer): Buffer[] {
   return [convert(frame, destinationOffset(frame), sourceOffset(frame), body)];
 }
 
-/** The same frames in pieces, which spares the usual frame a copy of its payload. */
+/**
+ * The same frames in pieces, which spares the usual frame any copy. A few bytes for each frame would
+ * keep each block of Buffer's pool in use until it is old, and only a full collection frees those.
+ */
 export function ethernetPieces(frame: Buffer): Buffer[][] {
   const bodyAt = headerLength(frame)!;
   if (isAmsdu(frame) || snapType(frame.subarray(bodyAt)) === undefined) {
     return ethernetFrames(frame).map((ethernet) => [ethernet]);
   }
-  const [destinationAt, sourceAt] = [destinationOffset(frame), sourceOffset(frame)];
-  const addresses = Buffer.allocUnsafe(2 * MAC_LENGTH);
-  for (let i = 0; i < MAC_LENGTH; i++) {
-    addresses[i] = frame[destinationAt + i]!;
-    addresses[MAC_LENGTH + i] = frame[sourceAt + i]!;
-  }
+  const addressAt = (at: number): Buffer => frame.subarray(at, at + MAC_LENGTH);
   // SNAP ends in the EtherType.
-  return [[addresses, frame.subarray(bodyAt + SNAP_LENGTH - 2)]];
+  const rest = frame.subarray(bodyAt + SNAP_LENGTH - 2);
+  return [[addressAt(destinationOffset(frame)), addressAt(sourceOffset(frame)), rest]];
 }
