@@ -15,7 +15,7 @@ async function run(options: DaemonChoice & { json?: boolean }): Promise<void> {
 
 export function register(program: Command): void {
   withDaemonOptions(program.command('events'))
-    .description("follow the running daemon's joins, rekeys, replays and Michael failures")
+    .description("follow the running daemon's joins, roams, rekeys, replays and module resets")
     .option('--json', 'print one JSON object a line')
     .addHelpText(
       'after',

@@ -124,7 +124,7 @@ export function register(program: Command): void {
     .description('set a key, which is read in hex from standard input, a prompt or a file')
     .requiredOption(
       '--cipher <name>',
-      'ccmp, ccmp-256, gcmp, gcmp-256, tkip, wep, or bip-cmac and its kin',
+      'ccmp, ccmp-256, gcmp, gcmp-256, tkip, wep, bip-cmac, bip-cmac-256, bip-gmac or bip-gmac-256',
     )
     .option('--key-file <file>', 'read the key from this file')
     .option(

@@ -31,9 +31,9 @@ async function buildProgram(commandName: string): Promise<Command> {
     .addHelpText(
       'after',
       examples(
-        'wavekey sim --stations 8 --slots 2       a whole network, without hardware',
-        'wavekey doctor --config wavekey.toml     check the wiring and the module',
-        'wavekey up --config wavekey.toml         bring the interface up',
+        'wavekey sim --stations 8 --slots 2          a whole network, without hardware',
+        'sudo wavekey doctor --config wavekey.toml   check the wiring and the module',
+        'sudo wavekey up --config wavekey.toml       bring the interface up',
         'wavekey decrypt air.pcap --passphrase "my secret" -o plain.pcapng',
       ),
     );
