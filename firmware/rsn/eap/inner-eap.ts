@@ -1,7 +1,7 @@
 /** The conversation inside a tunnel: our real identity, then EAP-MSCHAPv2. */
 import type { WavekeyError } from '../../../base/errors.ts';
 import { copySecret } from '../../../base/secret.ts';
-import { eapFailure, violation } from './failure.ts';
+import { violation } from './failure.ts';
 import type { MethodContext } from './method.ts';
 import { CHALLENGE_LENGTH, mschapFailure, Mschapv2, wrongPassword } from './mschapv2.ts';
 import { buildResponse, type EapPacket, EapType, EMPTY } from './packet.ts';
@@ -39,15 +39,9 @@ export class InnerEap {
     }
   }
 
-  /** For a refusal inside the tunnel, if it answers our password. */
+  /** For the server's refusal, if it answers our password. */
   verdict(): WavekeyError | undefined {
     return this.#exchange && !this.proved ? wrongPassword() : undefined;
-  }
-
-  /** For a bare EAP-Failure, which anyone can send, and an access point does when RADIUS is down. */
-  refusal(): WavekeyError | undefined {
-    const message = 'the authentication was refused without a reason, perhaps for the password';
-    return this.verdict() && eapFailure('eap-refused', message);
   }
 
   wipe(): void {

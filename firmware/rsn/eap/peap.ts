@@ -105,8 +105,10 @@ export class Peap implements Method {
     return mskFrom(keyMaterial(this.#context.tunnel, EapType.peap, LABEL));
   }
 
+  /** PEAP refuses a password inside the tunnel. A bare EAP-Failure may mean that RADIUS is down. */
   refusal(): WavekeyError | undefined {
-    return this.#inner.refusal();
+    const message = 'the authentication was refused without a reason, perhaps for the password';
+    return this.#inner.verdict() && eapFailure('eap-refused', message);
   }
 
   wipe(): void {

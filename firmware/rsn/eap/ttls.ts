@@ -71,9 +71,10 @@ export class Ttls implements Method {
 
   refusal(): WavekeyError | undefined {
     const { inner } = this.#context.profile;
-    if (inner === 'eap-mschapv2') return this.#innerEap.refusal();
+    // In TTLS, servers answer a wrong password with a bare EAP-Failure.
+    if (inner === 'eap-mschapv2') return this.#innerEap.verdict();
     if (!this.#opened || (this.#exchange && this.complete)) return undefined;
-    // Servers answer a wrong password here with a bare EAP-Failure, as they do an unwanted method.
+    // Only inner EAP negotiates its method, so here an unwanted one looks the same.
     return wrongPassword(`, or does not take inner "${inner!}"`);
   }
 

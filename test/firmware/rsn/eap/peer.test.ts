@@ -29,6 +29,7 @@ const VERSIONS = ['TLSv1.2', 'TLSv1.3'];
 const peap = optionsFor('peap');
 const ttls = optionsFor('ttls');
 const pap = optionsFor('ttls', { inner: 'pap' });
+const ttlsEap = optionsFor('ttls', { inner: 'eap-mschapv2' });
 const tls = optionsFor('tls');
 
 function succeeded(t, { error, msks, result, clock }) {
@@ -101,6 +102,9 @@ test('PEAP works without crypto-binding, and declines another inner method', asy
     await server.open();
     t.deepEqual(await server.say(bytes(1, 77, 0, 5, 1)), bytes(1, IDENTITY));
     t.deepEqual(await server.say(bytes(6, 'Password: ')), bytes(TYPES.nak, 26));
+    // Microsoft's servers ask for our capabilities in an expanded type, and take a Nak.
+    const capabilities = bytes(1, 78, 0, 16, 254, 0, 1, 0x37, u32(34), u32(0));
+    t.deepEqual(await server.say(capabilities), bytes(TYPES.nak, 26));
     await server.challenge();
     await server.prove();
     await server.result(1);
@@ -212,7 +216,7 @@ const LIES = {
   'EAP-Success in place of the proof': [peap, EARLY, open, challenge],
   'EAP-Success in place of the result': [peap, EARLY, open, challenge, prove],
   'EAP-Success in place of the proof in TTLS': [ttls, EARLY, open],
-  'EAP-Success in place of inner EAP in TTLS': [{ ...ttls, inner: 'eap-mschapv2' }, EARLY, open],
+  'EAP-Success in place of inner EAP in TTLS': [ttlsEap, EARLY, open],
   'EAP-Success without the protected indication of TLS 1.3': [
     tls,
     EARLY,
@@ -299,6 +303,8 @@ test('a server that drags on is given up', async (t) => {
 });
 
 const mschapError = (text) => (server) => server.say(bytes(26, 4, 9, 0, 4 + text.length, text));
+const innerChallenge = (server) =>
+  server.say(avp(79, bytes(1, 1, 0, 26, 26, 1, 9, 0, 21, 16, Buffer.alloc(16, 7)), 0));
 const REFUSALS = {
   'error 691': [peap, 'wrong-password', /password/, open, challenge, mschapError('E=691 R=1')],
   'error 648': [peap, 'eap-refused', /has expired/, open, challenge, mschapError('E=648 R=0')],
@@ -311,6 +317,15 @@ const REFUSALS = {
   ],
   'an error in TTLS': [ttls, 'wrong-password', /password/, open, (s) => s.say(avp(2, '.E=691'))],
   'a failure after PAP': [pap, 'wrong-password', /inner "pap"/, open, refuse],
+  'a failure after inner EAP': [
+    ttlsEap,
+    'wrong-password',
+    /password/,
+    open,
+    innerChallenge,
+    refuse,
+  ],
+  'a failure before inner EAP': [ttlsEap, 'eap-refused', /no reason/, open, refuse],
   'a failure after our certificate': [tls, 'client-certificate-refused', /our cert/, open, refuse],
   'a failure before the tunnel': [pap, 'eap-refused', /no reason/, start, refuse],
   'a failure after the identity': [peap, 'eap-refused', /the identity/, (s) => s.ask(1), refuse],
