@@ -79,7 +79,7 @@ export class StateFile implements TransitionDisableStore {
   constructor(path: string, warn: (message: string) => void) {
     this.#path = path;
     this.#warn = (problem) => warn(`the state file ${escapeText(path)} ${problem}`);
-    if (existsSync(path)) this.#load();
+    this.#load();
   }
 
   get(ssid: Buffer): number {
@@ -125,6 +125,8 @@ export class StateFile implements TransitionDisableStore {
     try {
       state = Object(JSON.parse(readTextFile(this.#path).text)) as typeof state;
     } catch (error) {
+      // `existsSync` would also deny a file whose folder is closed to us.
+      if (messageOf(error) === 'no such file') return;
       if (messageOf(error) === 'permission denied') this.#untouchable = 'cannot be read';
     }
     const { version, transitionDisable } = state;

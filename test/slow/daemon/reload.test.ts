@@ -1,5 +1,7 @@
 /** A daemon that reads its configuration again, and what it keeps across a restart. */
-import { mkdirSync, readFileSync, statSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { chmodSync, mkdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { WavekeyError } from '../../../base/errors.ts';
@@ -14,6 +16,7 @@ import {
   STATION,
   startDaemon,
 } from '../../firmware/daemon/support.ts';
+import { ROOT } from '../../support/needs.ts';
 
 const OTHER = '[[network]]\nssid = "Other"\npassphrase = "another passphrase"\n';
 const count = ({ events }, type) => events.filter((event) => event.type === type).length;
@@ -227,6 +230,19 @@ test('a state file that is from a later version, or cannot be written, is left a
     t.throws(() => state.forget(), { code: 'unwritable-file' });
   }
   t.is(readFileSync(later, 'utf8'), '{"version":2}');
+});
+
+test('a state file in a folder that we may not enter warns', (t) => {
+  const { folder, write } = scratch(t);
+  // Root may enter any folder, and cannot come back from being another user.
+  const script = `const { StateFile } = await import(process.argv[1]);
+    if (process.getuid() === 0) process.setuid(65534);
+    new StateFile(process.argv[2], console.log);`;
+  const args = [join(ROOT, 'dist/firmware/daemon/state-file.js'), write('s', STATE_1)];
+  chmodSync(folder, 0);
+  const { stdout } = spawnSync(process.execPath, ['--input-type=module', '-e', script, ...args]);
+  chmodSync(folder, 0o700);
+  t.regex(String(stdout), /cannot be read.*weaker security/);
 });
 
 test('a damaged state file does not stop the link', async (t) => {
