@@ -105,12 +105,20 @@ function datagramOf(udp: Buffer, packets: number): Datagram | undefined {
 
 /** The fragments of one datagram. */
 class Fragments {
-  readonly startedNs: bigint;
+  readonly id: string;
+  readonly #startedNs: bigint;
   /** By offset, and never overlapping. */
   readonly #pieces: Piece[] = [];
 
-  constructor(startedNs: bigint) {
-    this.startedNs = startedNs;
+  constructor(id: string, startedNs: bigint) {
+    this.id = id;
+    this.#startedNs = startedNs;
+  }
+
+  /** Time also runs backwards, where files were joined out of order. */
+  isNear(timeNs: bigint): boolean {
+    const age = timeNs - this.#startedNs;
+    return -PARTIAL_LIFETIME_NS < age && age < PARTIAL_LIFETIME_NS;
   }
 
   add(piece: Piece): void {
@@ -143,8 +151,8 @@ class Fragments {
 }
 
 export class Datagrams {
-  /** The oldest first. */
-  readonly #partials = new Map<string, Fragments>();
+  /** The oldest first. A Map that keeps losing entries leaves its tables in the old generation. */
+  readonly #partials: Fragments[] = [];
   readonly #onIncomplete: (start: Datagram) => void;
 
   constructor(onIncomplete: (start: Datagram) => void) {
@@ -162,28 +170,30 @@ export class Datagrams {
 
     const partial = this.#partialFor(piece.id, record.timeNs);
     partial.add(piece);
-    if (!partial.complete) return undefined;
-    this.#partials.delete(piece.id);
-    return partial.datagram();
+    return partial.complete ? this.#take(partial) : undefined;
   }
 
   finish(): void {
-    for (const id of this.#partials.keys()) this.#giveUp(id);
+    while (this.#partials[0]) this.#giveUp(this.#partials[0]);
   }
 
   #partialFor(id: string, timeNs: bigint): Fragments {
-    const known = this.#partials.get(id);
-    if (known && timeNs - known.startedNs < PARTIAL_LIFETIME_NS) return known;
-    if (known) this.#giveUp(id);
-    if (this.#partials.size === MAX_PARTIAL) this.#giveUp(this.#partials.keys().next().value!);
-    const partial = new Fragments(timeNs);
-    this.#partials.set(id, partial);
+    const known = this.#partials.find((partial) => partial.id === id);
+    if (known?.isNear(timeNs)) return known;
+    if (known) this.#giveUp(known);
+    if (this.#partials.length === MAX_PARTIAL) this.#giveUp(this.#partials[0]!);
+    const partial = new Fragments(id, timeNs);
+    this.#partials.push(partial);
     return partial;
   }
 
-  #giveUp(id: string): void {
-    const start = this.#partials.get(id)!.datagram();
-    this.#partials.delete(id);
+  #take(partial: Fragments): Datagram | undefined {
+    this.#partials.splice(this.#partials.indexOf(partial), 1);
+    return partial.datagram();
+  }
+
+  #giveUp(partial: Fragments): void {
+    const start = this.#take(partial);
     if (start) this.#onIncomplete(start);
   }
 }

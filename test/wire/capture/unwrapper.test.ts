@@ -50,6 +50,17 @@ test('under any link header and IP version, with fragments repeated and in any o
   }
 });
 
+test('fragments that lie far apart in time are not joined, whichever comes first', (t) => {
+  const joins = (...seconds) => {
+    const unwrapper = new Unwrapper();
+    return udp(STREAMED).some((bytes, i) => {
+      const record = { number: i + 1, linkType: LinkType.rawIp, originalLength: bytes.length };
+      return unwrapper.unwrap({ ...record, bytes, timeNs: BigInt(seconds[i] * 1e9) });
+    });
+  };
+  t.deepEqual([joins(0, 29), joins(29, 0), joins(0, 31), joins(31, 0)], [true, true, false, false]);
+});
+
 test('TZSP as a link type, and a monitor under tcpdump -i any', (t) => {
   t.deepEqual(unwrap([STREAMS.TZSP[1](FRAME)], LinkType.tzsp).mpdus, [FRAME]);
   const cooked = hex('0003 0323 0000 0000000000000000 0004 0000 0800 00000000');
