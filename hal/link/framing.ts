@@ -1,4 +1,5 @@
 /** Packets on a byte stream: a header, a CRC-32 and COBS. See docs/link-protocol.md. */
+import { allocateFrame } from '../../wire/bytes.ts';
 import { crc32 } from '../../wire/crc32.ts';
 
 export const VERSION = 1;
@@ -26,6 +27,8 @@ export interface Packet {
 const HEADER_LENGTH = 9;
 const CRC_LENGTH = 4;
 const FULL_BLOCK = 255;
+/** After the opening zero and the first code. */
+const START = 2;
 export const MAX_PACKET_LENGTH = 12_288;
 
 /** The most that COBS adds to `length` bytes. */
@@ -41,51 +44,49 @@ export function encodePacket(
 ): Buffer {
   let length = HEADER_LENGTH + CRC_LENGTH;
   for (const part of parts) length += part.length;
-  const start = 1 + stuffing(length);
-  const end = start + length;
-  // A command can hold a key, so it stays out of Buffer's shared pool.
-  const wire = type === Message.command ? Buffer.alloc(end + 1) : Buffer.allocUnsafe(end + 1);
+  const size = 1 + stuffing(length) + length + 1;
+  // A command can hold a key, so it stays out of shared memory.
+  const wire = type === Message.command ? Buffer.alloc(size) : allocateFrame(size);
 
-  wire[start] = type;
-  wire.writeUInt32LE(session, start + 1);
-  let at = wire.writeUInt32LE(sequence, start + 5);
+  wire[START] = type;
+  wire.writeUInt32LE(session, START + 1);
+  let at = wire.writeUInt32LE(sequence, START + 5);
   for (const part of parts) {
     wire.set(part, at);
     at += part.length;
   }
-  wire.writeUInt32LE(crc32(wire.subarray(start, at)), at);
-  return wire.subarray(0, stuffInPlace(wire, start, end));
+  const end = wire.writeUInt32LE(crc32(wire.subarray(START, at)), at);
+  return wire.subarray(0, stuffInPlace(wire, end));
 }
 
-/** Encodes `start` to `end` into the front of `wire`. Writing never overtakes reading. */
-function stuffInPlace(wire: Buffer, start: number, end: number): number {
+/** Each zero becomes the code of the block after it, so bytes move only after a full block. */
+function stuffInPlace(wire: Buffer, end: number): number {
   wire[0] = 0;
-  let codeAt = 1;
-  let out = 2;
-  for (let at = start; at < end; at++) {
-    const byte = wire[at]!;
-    if (byte !== 0) wire[out++] = byte;
-    if (byte === 0 || out - codeAt === FULL_BLOCK) {
-      wire[codeAt] = out - codeAt;
-      codeAt = out++;
-    }
+  let at = START - 1;
+  while (at < end) {
+    const codeAt = at++;
+    const limit = Math.min(end, codeAt + FULL_BLOCK);
+    while (at < limit && wire[at] !== 0) at++;
+    wire[codeAt] = at - codeAt;
+    if (at - codeAt === FULL_BLOCK) wire.copyWithin(at + 1, at, end++);
   }
-  wire[codeAt] = out - codeAt;
-  for (let at = out; at <= end; at++) wire[at] = 0;
-  return out + 1;
+  wire[end] = 0;
+  return end + 1;
 }
 
 function decodePacket(wire: Buffer, start: number, end: number): Packet | undefined {
   if (end - start > MAX_ENCODED_LENGTH) return undefined;
-  const bytes = Buffer.allocUnsafe(end - start);
-  let length = 0;
-  for (let at = start; at < end;) {
-    const code = wire[at]!;
-    const blockEnd = at++ + code;
-    if (blockEnd > end) return undefined;
-    while (at < blockEnd) bytes[length++] = wire[at++]!;
-    if (code !== FULL_BLOCK && at < end) bytes[length++] = 0;
+  const bytes = Buffer.allocUnsafe(end - start - 1);
+  let length = wire.copy(bytes, 0, start + 1, end);
+  let code = wire[start]!;
+  let at = code - 1;
+  for (; at < length; at += code - 1) {
+    const hadZero = code !== FULL_BLOCK;
+    code = bytes[at]!;
+    if (hadZero) bytes[at++] = 0;
+    else bytes.copyWithin(at, at + 1, length--);
   }
+  if (at > length) return undefined;
   if (length < HEADER_LENGTH + CRC_LENGTH || length > MAX_PACKET_LENGTH) return undefined;
   const crcAt = length - CRC_LENGTH;
   if (crc32(bytes.subarray(0, crcAt)) !== bytes.readUInt32LE(crcAt)) return undefined;

@@ -3,7 +3,7 @@
  * here: its own reader spins on a port that has hung up, and its wait to read cancels a wait to write.
  */
 import { readSync, writevSync } from 'node:fs';
-import type { SerialPort } from 'serialport';
+import type { LinuxPortBinding as Binding } from '@serialport/bindings-cpp';
 import { sleep, systemClock } from '../../base/clock.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
@@ -13,8 +13,6 @@ import { loadLibrary } from '../load-library.ts';
 import { loadSystemCalls } from '../system-calls.ts';
 import { ByteQueue } from './byte-queue.ts';
 import { openError } from './open-error.ts';
-
-type Binding = Extract<Awaited<ReturnType<typeof SerialPort.binding.open>>, { poller: unknown }>;
 
 const Poll = { readable: 1, writable: 2 } as const;
 const READ_LENGTH = 16_384;
@@ -52,9 +50,13 @@ export class OpenSerialPort {
     baudRate: number,
     listener: TransportListener,
   ): Promise<OpenSerialPort> {
-    const { SerialPort } = await loadLibrary('serialport', () => import('serialport'));
+    // The binding alone: serialport's stream and parsers would cost the daemon megabytes.
+    const { autoDetect } = await loadLibrary(
+      'serialport',
+      () => import('@serialport/bindings-cpp'),
+    );
     try {
-      const binding = await SerialPort.binding.open({ path, baudRate, hupcl: false, lock: true });
+      const binding = await autoDetect().open({ path, baudRate, hupcl: false, lock: true });
       await keepLinesAtClose((binding as Binding).fd!);
       return new OpenSerialPort(binding as Binding, listener);
     } catch (cause) {

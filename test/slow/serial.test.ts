@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { SerialPort } from 'serialport';
+import { autoDetect } from '@serialport/bindings-cpp';
 import { systemClock } from '../../base/clock.ts';
 import { systemRandom } from '../../base/random.ts';
 import { LinkRadio } from '../../hal/link/link-radio.ts';
@@ -81,7 +81,7 @@ test('boot chatter is skipped', async (t) => {
 test('DTR and RTS are left alone, unless a reset is asked for', async (t) => {
   const path = join(scratch(t), 'port');
   await moduleOn(t, path);
-  const { binding } = SerialPort;
+  const binding = autoDetect();
   const realOpen = binding.open;
   const calls = [];
   t.teardown(() => void (binding.open = realOpen));

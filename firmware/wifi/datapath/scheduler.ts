@@ -44,7 +44,7 @@ export class Scheduler {
   readonly #provoked = new Queue<Waiting>();
   #dataWentLast = false;
   readonly #line = new Queue<Peer>();
-  /** The peers for which anything waits. */
+  /** The peers for which data may wait. One that has none is forgotten only when room runs out. */
   readonly #waiting = new Set<Peer>();
   #servedFrames = 0;
   #parkedFrames = 0;
@@ -76,6 +76,7 @@ export class Scheduler {
       (evicted ?? frame).done('queue-full');
       if (!evicted) return false;
     }
+    this.#waiting.add(peer);
     this.#change(peer, () => outbox.data.push(frame));
     return true;
   }
@@ -123,6 +124,7 @@ export class Scheduler {
   flush(peer: Peer): void {
     const control = this.#change(peer, () => peer.outbox.control.clear());
     peer.outbox.requested = 0;
+    this.#waiting.delete(peer);
     for (const frame of [...control, ...this.takeData(peer)]) frame.done('no-link');
     this.failControl('no-link', peer);
   }
@@ -194,6 +196,7 @@ export class Scheduler {
     let longest = peer;
     for (const other of this.#waiting) {
       const { parked, data } = other.outbox;
+      if (data.length === 0) this.#waiting.delete(other);
       if (parked === peer.outbox.parked && data.length > longest.outbox.data.length)
         longest = other;
     }
@@ -206,8 +209,6 @@ export class Scheduler {
     this.#count(outbox, -outbox.length);
     const result = edit();
     this.#count(outbox, outbox.length);
-    if (outbox.length > 0) this.#waiting.add(peer);
-    else this.#waiting.delete(peer);
     if (!outbox.scheduled && outbox.hasFrameToSend) {
       outbox.scheduled = true;
       this.#line.push(peer);
