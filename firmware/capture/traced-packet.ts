@@ -1,4 +1,5 @@
 /** What a trace shows of a frame, and what it withholds. */
+import { EXTENDED_IV, KEY_ID_OFFSET } from '../../crypto/ciphers/template.ts';
 import { asBuffer } from '../../wire/bytes.ts';
 import { ETHERTYPE_EAPOL, RFC1042_PREFIX, snapType } from '../../wire/ethernet.ts';
 import {
@@ -18,7 +19,6 @@ const EAPOL_SHOWN = EAPOL_SNAP.length + 17;
 /** An EAP packet up to its method. An identity, a certificate or a proof comes after. */
 const EAP_SHOWN = EAPOL_SNAP.length + 9;
 const Eap = { packetType: 0, response: 2 } as const;
-const EXTENDED_IV = 0x20;
 
 interface TracedPacket {
   readonly parts: Uint8Array[];
@@ -31,7 +31,7 @@ const isEap = (eapolMsdu: Buffer): boolean => eapolMsdu[EAPOL_SNAP.length + 1] =
 function cipherHeaderLength(body: Buffer): number {
   // Some radios strip it.
   if (body.length < 4 || snapType(body) !== undefined) return 0;
-  return body[3]! & EXTENDED_IV ? 8 : 4;
+  return body[KEY_ID_OFFSET]! & EXTENDED_IV ? 8 : 4;
 }
 
 /** How much of a body that the air only saw encrypted is sure to hold no key data. */

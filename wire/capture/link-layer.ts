@@ -87,8 +87,8 @@ export class CapturedFrame {
     return this.markedBad || this.fcs === 'wrong';
   }
 
-  /** The packet that holds another MPDU, given in parts, under this one's radio header. */
-  rewrap(...mpdu: Buffer[]): Buffer[] {
+  /** The packet that holds another MPDU under this one's radio header, in parts. */
+  rewrap(mpdu: Buffer): Buffer[] {
     const { length, flags, flagsAt } = this.#header;
     let header = this.#record.bytes.subarray(0, length);
     if (flagsAt !== undefined && flags !== 0) {
@@ -96,10 +96,10 @@ export class CapturedFrame {
       header[flagsAt] = flags & ~STALE_FLAGS;
     } else if (flags & RadiotapFlag.fcs) {
       const fcs = Buffer.allocUnsafe(FCS_LENGTH);
-      fcs.writeUInt32LE(mpdu.reduce((sum, part) => crc32(part, sum), 0));
-      return [header, ...mpdu, fcs];
+      fcs.writeUInt32LE(crc32(mpdu));
+      return [header, mpdu, fcs];
     }
-    return [header, ...mpdu];
+    return [header, mpdu];
   }
 
   #says(flag: number): boolean {

@@ -6,10 +6,7 @@ import type { Akm, RsnElement } from '../../../wire/rsn.ts';
 import type { Cause } from './causes.ts';
 import type { Names } from './networks.ts';
 import { deriveTransitionPtk, type Transition } from './transition.ts';
-import { Psks, type UserKeys } from './user-keys.ts';
-
-const TK_LENGTHS = [16, 32];
-const MSK_LENGTH = 64;
+import { KEY_LENGTHS, MSK_LENGTH, Psks, type UserKeys } from './user-keys.ts';
 
 /** What to ask for when there is no PMK. An AKM that is absent here is not supported. */
 const MISSING_PMK = new Map<Akm, Cause>([
@@ -72,7 +69,7 @@ export class Derivation {
         // An EAP method's MSK starts with the PMK, but FT has a rule of its own.
         const isMsk = transition && pmk.length === MSK_LENGTH;
         const master = isMsk ? xxKeyOfMsk(suite, pmk) : pmk.subarray(0, suite.pmkLength);
-        for (const length of known === undefined ? TK_LENGTHS : [known]) {
+        for (const length of known === undefined ? KEY_LENGTHS.temporalKeys : [known]) {
           const ptk = transition
             ? deriveTransitionPtk(suite, master, { ...transition, ...inputs, ssid: ssid! }, length)
             : derivePtk(suite, master, inputs, length);

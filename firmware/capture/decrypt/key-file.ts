@@ -4,10 +4,10 @@ import { messageOf, WavekeyError } from '../../../base/errors.ts';
 import { wipe } from '../../../base/secret.ts';
 import { escapeText, MAX_SSID_LENGTH } from '../../../wire/ssid.ts';
 import { decodeText, readBinaryFile } from '../../config/text-file.ts';
-import { isPassphrase, KEY_LENGTHS, parseKeyHex, type UserKeys } from './user-keys.ts';
+import { isPassphrase, KEY_LENGTHS, MSK_LENGTH, parseKeyHex, type UserKeys } from './user-keys.ts';
 
 const MAX_KEYS = 1024;
-const MSK_LENGTH = { least: 64, most: 128 } as const;
+const MAX_MSK_LENGTH = 128;
 /** Quotes are optional, since people leave them out. */
 const LINE = /^(?:"([^"]*)"|([\w-]+))\s*,\s*(?:"((?:[^"\\]|\\.)*)"|([^"]+))$/s;
 const LETTER_ESCAPES: Readonly<Record<string, string>> = {
@@ -23,7 +23,7 @@ const LETTER_ESCAPES: Readonly<Record<string, string>> = {
 
 type FoundKeys = { -readonly [Kind in keyof UserKeys]: UserKeys[Kind][number][] };
 
-export interface KeyFile {
+interface KeyFile {
   readonly keys: UserKeys;
   readonly warnings: readonly string[];
 }
@@ -80,12 +80,10 @@ function addLine(line: string, keys: FoundKeys): string | undefined {
   else if (type === 'tk') keys.temporalKeys.push(hexKey(type, value, KEY_LENGTHS.temporalKeys));
   else if (type === 'msk') {
     const msk = hexKey(type, value);
-    if (msk.length < MSK_LENGTH.least || msk.length > MSK_LENGTH.most) {
-      throw new Error(
-        `an MSK has ${MSK_LENGTH.least} to ${MSK_LENGTH.most} bytes, not ${msk.length}`,
-      );
+    if (msk.length < MSK_LENGTH || msk.length > MAX_MSK_LENGTH) {
+      throw new Error(`an MSK has ${MSK_LENGTH} to ${MAX_MSK_LENGTH} bytes, not ${msk.length}`);
     }
-    keys.pmks.push(msk.subarray(0, MSK_LENGTH.least));
+    keys.pmks.push(msk.subarray(0, MSK_LENGTH));
   } else if (type === 'wep') {
     const key = hexKey(type, value);
     if (!KEY_LENGTHS.wepKeys.includes(key.length)) {

@@ -1,11 +1,11 @@
 /** The key options of `wavekey decrypt`. Commander's own parsers would quote what they refuse. */
+import { PSK_LENGTH } from '../../../crypto/kdf/psk.ts';
 import { MAX_SSID_LENGTH } from '../../../wire/ssid.ts';
 import { readKeyFile } from './key-file.ts';
 import { isPassphrase, joinKeys, KEY_LENGTHS, parseKeyHex, type UserKeys } from './user-keys.ts';
 
 export const PASSPHRASE_VARIABLE = 'WAVEKEY_PASSPHRASE';
 const MAX_REPEATS = 256;
-const PSK_LENGTH = 32;
 /** Node puts this for each byte of an argument that is not UTF-8. */
 const LOST_BYTE = '\ufffd';
 

@@ -9,8 +9,6 @@ import type { Sink } from './sink.ts';
 
 export interface Output {
   readonly sink: Sink;
-  /** How many frames it has written. */
-  readonly count: number;
   write(outcome: Outcome): void;
   /** The capture was read to its end. */
   finish?(): void;
@@ -19,7 +17,6 @@ export interface Output {
 /** One line for each protected frame. */
 export class JsonLines implements Output {
   readonly sink: Sink;
-  count = 0;
 
   constructor(sink: Sink) {
     this.sink = sink;
@@ -32,13 +29,13 @@ export class JsonLines implements Output {
     const body = plain ? `,"body":"${plain.toString('hex', headerLength(plain))}"` : '';
     const line = `{"frame":${record.number},"result":"${result}"${body}}\n`;
     this.sink.reserve(line.length).write(line, 'latin1');
-    this.count++;
   }
 }
 
 /** A pcapng file with one interface for each link type. */
 abstract class Pcapng implements Output {
   readonly sink: Sink;
+  /** How many frames it has written. */
   count = 0;
   readonly #linkTypes: number[] = [];
   protected abstract readonly defaultLinkType: number;

@@ -6,8 +6,7 @@ import { wipe } from '../../../base/secret.ts';
 import type { Element } from '../../../wire/elements.ts';
 import { findFte, findMobilityDomain, type Fte } from '../../../wire/ft.ts';
 import { type Akm, findRsn, type RsnElement } from '../../../wire/rsn.ts';
-
-const PMK_LENGTHS = [32, 48, 64];
+import { KEY_LENGTHS } from './user-keys.ts';
 
 export interface Transition extends Fte {
   readonly mobilityDomain: Buffer;
@@ -39,7 +38,7 @@ export function roamsIn(elements: readonly Element[]): Roam[] {
   if (!offered?.pmkids[0]) return [];
   const pairwiseCiphers = offered.pairwiseCiphers.length > 1 ? [] : offered.pairwiseCiphers;
   return [...new Set(offered.akms)].filter(isTransitionAkm).flatMap((akm) =>
-    PMK_LENGTHS.flatMap((length) => {
+    KEY_LENGTHS.pmks.flatMap((length) => {
       const suite = keySuite(akm, 3, length) ?? keySuite(akm, 0, length);
       const transition = suite && findTransition(elements, suite.micLength);
       const rsn = { ...offered, akms: [akm], pairwiseCiphers };

@@ -20,6 +20,8 @@ export interface UserKeys {
 }
 
 export const KEY_LENGTHS = { pmks: [32, 48, 64], temporalKeys: [16, 32], wepKeys: [5, 13] };
+/** As much of an MSK as any key is derived from. */
+export const MSK_LENGTH = 64;
 
 export function isPassphrase(passphrase: Passphrase): boolean {
   const length = Buffer.byteLength(passphrase);
