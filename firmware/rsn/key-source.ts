@@ -67,6 +67,8 @@ export interface KeySource {
   elements(): Buffer[];
   /** Takes the elements of a successful response. Undefined if it is forged, and to be ignored. */
   accept(response: readonly Element[]): Keying | Failure | undefined;
+  /** The access point wants the request again later, which says nothing against this source. */
+  onComeback?(): void;
   /** Whether the next source may do better after this status, or without one, after silence. */
   givesWay?(status: number | undefined): boolean;
   /** Wipes its secrets. */

@@ -13,22 +13,35 @@ const plainSource = ({ agreement }: Attempt, pmk: Buffer | undefined): KeySource
   accept: () => ({ agreement, pmk }),
 });
 
-/** A PMK that does not lead to an association is forgotten, so that it cannot keep us out. */
-function cachedSource(attempt: Attempt, memory: NetworkMemory, cached: Pmksa): KeySource {
+function cachedSource(attempt: Attempt, cached: Pmksa): KeySource {
   const { pmkid } = cached;
   const agreement = offeringPmkid(attempt.agreement, pmkid);
   const pmk = copySecret(cached.pmk);
-  let accepted = false;
   return {
     elements: () => requestElementsOf(agreement),
-    accept() {
-      accepted = true;
-      return { agreement, pmk, pmkid };
+    accept: () => ({ agreement, pmk, pmkid }),
+    close: () => wipe(pmk),
+  };
+}
+
+/** A PMK that does not lead to an association is forgotten, so that it cannot keep us out. */
+function onTrial(source: KeySource, forget: () => void): KeySource {
+  let excused = false;
+  return {
+    elements() {
+      excused = false;
+      return source.elements();
     },
+    accept(response) {
+      const keying = source.accept(response);
+      excused = keying !== undefined && !('cause' in keying);
+      return keying;
+    },
+    onComeback: () => void (excused = true),
     givesWay: (status) => status !== undefined,
     close() {
-      if (!accepted) memory.pmksas.forget(attempt.peer);
-      wipe(pmk);
+      if (!excused) forget();
+      source.close?.();
     },
   };
 }
@@ -47,15 +60,16 @@ export function* keySources(
     yield new (loadFt().Transition)(attempt, domainKey, tkLength);
   }
   const { method } = AKMS[akm];
-  if (method === 'owe') {
-    const { oweSource } = loadOwe();
-    for (const group of profile.oweGroups) {
-      yield oweSource(attempt, group, memory.pmksas.get(peer, akm));
-    }
-    return;
-  }
   const cached = memory.pmksas.get(peer, akm);
-  if (cached) yield cachedSource(attempt, memory, cached);
-  if (method === 'sae') yield loadSae().saeSource(attempt);
-  else yield plainSource(attempt, method === 'psk' ? profile.psk : undefined);
+  if (cached) {
+    const source = (method === 'owe' ? loadOwe().cachedOweSource : cachedSource)(attempt, cached);
+    yield onTrial(source, () => memory.pmksas.forget(peer));
+  }
+  if (method === 'owe') {
+    for (const group of profile.oweGroups) yield loadOwe().oweSource(attempt, group);
+  } else if (method === 'sae') {
+    yield loadSae().saeSource(attempt);
+  } else {
+    yield plainSource(attempt, method === 'psk' ? profile.psk : undefined);
+  }
 }

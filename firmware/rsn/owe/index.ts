@@ -1,2 +1,2 @@
 export { answerOwe } from './access-point.ts';
-export { oweSource } from './station.ts';
+export { cachedOweSource, oweSource } from './station.ts';

@@ -2,7 +2,7 @@
 import { copySecret, wipe } from '../../../base/secret.ts';
 import { OweKeyPair } from '../../../crypto/kdf/owe.ts';
 import { Status } from '../../../wire/codes.ts';
-import type { CurveGroup } from '../../../wire/curves.ts';
+import { type CurveGroup, CURVES } from '../../../wire/curves.ts';
 import { buildDhParameter, findDhParameter } from '../../../wire/owe.ts';
 import { findRsn } from '../../../wire/rsn.ts';
 import { offeringPmkid, requestElementsOf } from '../agreement.ts';
@@ -31,4 +31,10 @@ export function oweSource(attempt: Attempt, group: CurveGroup, cached?: Pmksa): 
     givesWay: (status) => status === Status.unsupportedGroup,
     close: () => wipe(pmk),
   };
+}
+
+/** In the group that made the PMK, which the access point is known to have. */
+export function cachedOweSource(attempt: Attempt, cached: Pmksa): KeySource {
+  const group = attempt.profile.oweGroups.find((id) => CURVES[id].hashLength === cached.pmk.length);
+  return oweSource(attempt, group!, cached);
 }

@@ -187,6 +187,7 @@ export class Join {
         'shorten its association comeback time (SA Query timeout)';
       return this.#fail('refused', message);
     }
+    this.#source?.onComeback?.();
     this.#events.onComeback?.(delayMs);
     if (this.#state === 'closed') return;
     this.#timer = this.#stack.clock.after(delayMs, () => this.#associate());

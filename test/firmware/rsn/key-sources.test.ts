@@ -3,6 +3,7 @@ import test from 'ava';
 import { getCipher, registerCipher } from '../../../crypto/ciphers/registry.ts';
 import { OweKeyPair } from '../../../crypto/kdf/owe.ts';
 import { answerOwe } from '../../../firmware/rsn/owe/access-point.ts';
+import { oweSource } from '../../../firmware/rsn/owe/station.ts';
 import { PMK_LIFETIME_MS, PmksaCache } from '../../../firmware/rsn/pmksa-cache.ts';
 import { FakeClock } from '../../../hal/mock/fake-clock.ts';
 import { seededRandom } from '../../../hal/mock/seeded-random.ts';
@@ -11,6 +12,8 @@ import { isManagement, Subtype, subtype, transmitter } from '../../../wire/heade
 import { BROADCAST } from '../../../wire/mac.ts';
 import { Algorithm } from '../../../wire/management.ts';
 import { buildDhParameter } from '../../../wire/owe.ts';
+import { findRsn } from '../../../wire/rsn.ts';
+import { House, sendAction, transitionRequest } from '../../support/house.ts';
 import { CHANNEL, HOME, joinedPair, TestAir } from '../../support/network.ts';
 import { elementsOf } from './support.ts';
 
@@ -56,6 +59,9 @@ for (const group of [19, 20, 21]) {
     pair.ap.rekey();
     await pair.clock.advance(100);
     await passesTraffic(t, pair);
+    await rejoin(pair);
+    t.is(framesOf(pair.world, Subtype.associationRequest).length, 1, 'it returns in that group');
+    await passesTraffic(t, pair);
     t.false(pair.ap.notices.some(({ type }) => type === 'join-failed'));
   });
 }
@@ -95,7 +101,7 @@ test('a flood of OWE requests is paced, and a station joins after it', async (t)
   await passesTraffic(t, { ...pair, sta: await world.station(OWE) });
 });
 
-test('an OWE key that is missing, too long or off the curve is refused', (t) => {
+test('rule 28: an OWE key that is missing, too long or off the curve is refused', (t) => {
   const random = seededRandom(1);
   const { publicKey } = new OweKeyPair(19, random);
   const statusFor = (...elements) => answerOwe(elementsOf(...elements), [19], random).status;
@@ -104,9 +110,20 @@ test('an OWE key that is missing, too long or off the curve is refused', (t) => 
   t.is(offering(publicKey, 20), Status.unsupportedGroup);
   t.is(statusFor(), Status.invalidElement);
   // P-256 has no point with x = 1, and the last is above the prime.
-  for (const key of [Buffer.alloc(33, 1), Buffer.of(1), Buffer.alloc(32, 0xff)]) {
+  const compressed = Buffer.concat([Buffer.of(2), publicKey]);
+  for (const key of [compressed, Buffer.of(1), Buffer.alloc(32, 0xff)]) {
     t.is(offering(key), Status.invalidElement);
   }
+});
+
+test('rule 28: a station takes only a valid OWE key of the group that it asked for', (t) => {
+  const random = seededRandom(1);
+  const { publicKey } = new OweKeyPair(19, random);
+  const causeFor = (...elements) => oweSource({ random }, 19).accept(elementsOf(...elements)).cause;
+  t.is(causeFor(buildDhParameter({ group: 19, publicKey })), undefined);
+  t.is(causeFor(buildDhParameter({ group: 20, publicKey })), 'mismatch');
+  t.is(causeFor(buildDhParameter({ group: 19, publicKey: Buffer.of(1) })), 'mismatch');
+  t.is(causeFor(), 'mismatch');
 });
 
 for (const [network, ran] of [
@@ -133,6 +150,41 @@ for (const [network, ran] of [
     t.is(clock.pendingTimers, 0);
   });
 }
+
+test('rule 24: an OWE access point that refuses a cached PMK, or ignores it, is joined without', async (t) => {
+  for (const refuses of [true, false]) {
+    const pair = await joinedPair(OWE);
+    const { world, ap, sta } = pair;
+    const response = Buffer.from(framesOf(world, Subtype.associationResponse)[0]);
+    response.writeUInt16LE(Status.invalidPmkid, 26);
+    let offers = 0;
+    world.air.filter = (frame) => {
+      if (frame[0] !== 0 || findRsn(elementsOf(frame.subarray(28))).pmkids.length === 0)
+        return true;
+      offers++;
+      if (refuses) world.clock.after(1, () => world.air.inject(response, CHANNEL));
+      return false;
+    };
+    await rejoin(pair);
+    t.deepEqual([offers > 0, sta.carrier, ap.status().peers.length], [true, true, 1]);
+  }
+});
+
+test('a PMK outlasts a roam that is told to come back later', async (t) => {
+  const { house, clock, sta, first } = await House.open(WPA3, { sta: { channels: [CHANNEL] } });
+  const second = await house.neighbor(WPA3, CHANNEL, -50);
+  const steer = async (from, to) => {
+    void sendAction(from, sta, transitionRequest({ listed: [[to, 255]] }));
+    t.true(await house.movesTo(to, 10_000));
+    await clock.advance(50);
+  };
+  await steer(first, second);
+  house.heard.length = 0;
+  // The first still holds our association, and checks on that before it takes us back.
+  await steer(second, first);
+  const [response] = framesOf(house, Subtype.reassociationResponse);
+  t.deepEqual([response.readUInt16LE(26), ranSae(house)], [Status.tryLater, false]);
+});
 
 test('caching can be turned off on either side', async (t) => {
   const off = { ...OWE, pmksaCaching: false };
