@@ -12,11 +12,14 @@ const PROBE_WAIT_MS = 20;
  */
 const VISIT_PERIOD_MS = 153.6;
 const HALF_LISTEN_MS = 60;
+/** On one channel. Anyone can name more. */
+const MAX_TWINS = 4;
 
 export class NeighborSearch {
   readonly #around: Surroundings;
   readonly #connection: Connection;
   readonly #ssids: readonly Buffer[];
+  readonly #isOwe: boolean;
 
   constructor(around: Surroundings, connection: Connection) {
     const { ssid, name } = connection.candidate.bss;
@@ -24,6 +27,7 @@ export class NeighborSearch {
     this.#connection = connection;
     // Our association request has named the network already, and others need not answer.
     this.#ssids = ssid.equals(name) ? [ssid] : [ssid, name];
+    this.#isOwe = connection.candidate.profile.security === 'owe';
   }
 
   /** One channel at a time, with traffic in between, until `isDone`. */
@@ -57,8 +61,8 @@ export class NeighborSearch {
     return scanner.gather((sweep) => {
       const isOver = (): boolean => this.#connection.closed || isDone(sweep);
       const visit = this.#visit(BEACON_WAIT_MS, () => !isOver());
-      const step = (channel: number): Promise<void> => scanner.visit(sweep, channel, visit);
-      const visitMs = visit.listenMs + 2 * visit.dwellMs;
+      const step = (channel: number): Promise<void> => this.#look(sweep, channel, visit);
+      const visitMs = visit.listenMs + (this.#isOwe ? 3 : 2) * visit.dwellMs;
       const { presence } = this.#connection;
       return inTurn(() => presence.tour(scanner.likeliestFirst(channels), visitMs, step, isOver));
     });
@@ -69,8 +73,32 @@ export class NeighborSearch {
     const { presence, closed } = this.#connection;
     // Nothing else has the radio now, so a pause is the quiet before a channel switch.
     if (closed || presence.paused) return;
-    if (channel === presence.channel) await scanner.probe(channel, visit);
-    else await presence.away(() => scanner.visit(sweep, channel, visit));
+    if (channel !== presence.channel) return presence.away(() => this.#look(sweep, channel, visit));
+    await scanner.probe(channel, visit);
+    await this.#askTwins(sweep, channel);
+  }
+
+  async #look(sweep: Sweep, channel: number, visit: Visit): Promise<void> {
+    await this.#around.scanner.visit(sweep, channel, visit);
+    if (!sweep.forbidden.has(channel)) await this.#askTwins(sweep, channel);
+  }
+
+  /**
+   * In OWE's transition mode each access point may hide under an SSID of its own, and answer to no
+   * other. A visit is too short to wait for its beacon.
+   */
+  async #askTwins(sweep: Sweep, channel: number): Promise<void> {
+    if (!this.#isOwe) return;
+    const { profile } = this.#connection.candidate;
+    const { heard } = sweep;
+    const ssids = heard
+      .filter((open) => open.channel === channel && open.ssid.equals(profile.ssid))
+      .flatMap(({ offer }) => offer.oweTransition ?? [])
+      .filter((twin) => !heard.some(({ bssid }) => bssid === twin.bssid))
+      .map(({ ssid }) => ssid)
+      .slice(0, MAX_TWINS);
+    if (ssids.length > 0)
+      await this.#around.scanner.probe(channel, { ssids, dwellMs: PROBE_WAIT_MS });
   }
 
   #visit(listenMs: number, lingers: () => boolean): Visit {

@@ -101,12 +101,15 @@ test('a network on channel 13 that the radio keeps off names `country`', async (
   await t.notThrowsAsync(attempt('GB'));
 });
 
-test("in OWE's transition mode, it joins the hidden twin under the open network's name", async (t) => {
-  const house = new House();
-  const open = await house.accessPoint(CAFE);
-  const hidden = await house.accessPoint({ ssid: 'cafe-owe', security: 'owe', hidden: true });
+/** An open network and its hidden twin, in OWE's transition mode. */
+async function twins(house, hiddenSsid, channel = CHANNEL) {
+  const open = await house.accessPoint(CAFE, { channel });
+  const hidden = await house.accessPoint(
+    { ssid: hiddenSsid, security: 'owe', hidden: true },
+    { channel },
+  );
   for (const [ap, twin, ssid] of [
-    [open, hidden, 'cafe-owe'],
+    [open, hidden, hiddenSsid],
     [hidden, open, 'cafe'],
   ]) {
     const body = [
@@ -120,6 +123,12 @@ test("in OWE's transition mode, it joins the hidden twin under the open network'
     ];
     editAnnouncements(ap, (rest) => Buffer.concat([rest, Buffer.of(221, body.length, ...body)]));
   }
+  return { open, hidden };
+}
+
+test("in OWE's transition mode, it joins the hidden twin under the open network's name", async (t) => {
+  const house = new House();
+  const { open, hidden } = await twins(house, 'cafe-owe');
   const sta = await house.station({ ssid: 'cafe', security: 'owe' });
   t.like(sta.status(), { ssid: 'cafe', peers: [{ address: hidden.address, security: 'owe' }] });
   const found = (await house.clock.run(sta.scan())).map(
@@ -131,6 +140,18 @@ test("in OWE's transition mode, it joins the hidden twin under the open network'
   await house.clock.run(hidden.stop());
   const wary = await house.idleStation([{ ssid: 'cafe', security: 'owe' }]);
   await t.throwsAsync(house.clock.run(wary.connect()), { code: 'unsupported-network' });
+});
+
+test("in OWE's transition mode, it roams to a twin that hides under another SSID", async (t) => {
+  const build = async (house) => (await twins(house, 'owe-1')).hidden;
+  const { house, air, sta, first } = await House.open({ ...CAFE, security: 'owe' }, { build });
+  const { hidden } = await twins(house, 'owe-2', 11);
+  // So that no visit meets one by luck.
+  air.filter = (frame) => frame[0] !== Subtype.beacon << 4 || transmitter(frame) !== hidden.address;
+  air.setSignal(sta, first, -80);
+  air.setSignal(sta, hidden, -45);
+  t.true(await house.movesTo(hidden, 5000));
+  t.deepEqual(house.outages, []);
 });
 
 test('a refused password is tried ever more seldom, and no other failure counts', async (t) => {
