@@ -14,7 +14,6 @@ import {
   type KnownAkm,
   ownCapabilities,
   pmfOf,
-  requestElementsOf,
 } from './agreement.ts';
 import {
   bestCipher,
@@ -32,8 +31,6 @@ export type Choice =
       readonly ok: true;
       /** Undefined on an open or a WEP network, which has no handshake. */
       readonly agreement: Agreement | undefined;
-      /** For the association request. */
-      readonly elements: Buffer[];
     }
   | { readonly ok: false; readonly reason: string };
 
@@ -147,7 +144,7 @@ function chooseFreely(profile: NetworkProfile, offer: Offer): Choice {
   if (!offer.infrastructure) return cannot('it is an ad hoc or mesh network, not an access point');
   if (profile.security === 'open' || profile.security === 'wep') {
     return securityOf(offer) === profile.security
-      ? { ok: true, agreement: undefined, elements: [] }
+      ? { ok: true, agreement: undefined }
       : wrongMode(profile, offer);
   }
   const protocol = profile.security === 'wpa' ? 'wpa' : 'rsn';
@@ -204,5 +201,5 @@ function chooseFreely(profile: NetworkProfile, offer: Offer): Choice {
     station,
     accessPoint,
   };
-  return { ok: true, agreement, elements: requestElementsOf(agreement) };
+  return { ok: true, agreement };
 }

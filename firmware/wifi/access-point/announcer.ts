@@ -7,13 +7,13 @@ import { buildHtOperation, HT_CAPABILITIES } from '../../../wire/ht.ts';
 import { BROADCAST } from '../../../wire/mac.ts';
 import { buildBeacon, Capability } from '../../../wire/management.ts';
 import { type Abilities, inStandardOrder, ownAbilities } from '../abilities.ts';
+import { LAST_2GHZ_CHANNEL } from '../channels.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import type { Network } from './network.ts';
 
 const INTERVAL_TU = 100;
 const INTERVAL_MS = INTERVAL_TU * 1.024;
-const LAST_2GHZ_CHANNEL = 14;
 /** Marks OFDM rates on 2.4 GHz, and asks for no protection of 802.11b stations. */
 const ERP = buildElement(ElementId.erp, Uint8Array.of(0));
 

@@ -6,6 +6,7 @@
  */
 import type { Timer } from '../../../base/clock.ts';
 import { type ChannelSwitch, isSixGigahertz } from '../../../wire/channel-switch.ts';
+import { LAST_2GHZ_CHANNEL } from '../channels.ts';
 import { ruleOutChannel } from './candidates.ts';
 import type { Connection } from './connection.ts';
 import { MAX_ABSENCE_MS } from './presence.ts';
@@ -25,7 +26,6 @@ const KNOCK_MS = 10;
 const ROUNDS = 3;
 /** After an announcement that came to nothing, only protected ones count for this long. */
 const DISTRUST_MS = 10_000;
-const LAST_2GHZ_CHANNEL = 14;
 
 interface Pending {
   announcement: ChannelSwitch;

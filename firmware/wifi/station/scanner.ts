@@ -5,6 +5,7 @@ import { buildElement, ElementId } from '../../../wire/elements.ts';
 import { Subtype } from '../../../wire/header.ts';
 import { BROADCAST, type MacAddress } from '../../../wire/mac.ts';
 import { ownAbilities, requestElements } from '../abilities.ts';
+import { LAST_WORLDWIDE_CHANNEL } from '../channels.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import { ANY_SSID, type Bss, readBss } from './bss.ts';
@@ -14,7 +15,6 @@ import { Sweep } from './sweep.ts';
 
 /** A little over the usual beacon interval. */
 export const BEACON_WAIT_MS = 120;
-const LAST_WORLDWIDE_CHANNEL = 11;
 
 /** Where rules differ by country, we stay silent until we have heard an access point. */
 export const mustListenFirst = (channel: number): boolean => channel > LAST_WORLDWIDE_CHANNEL;

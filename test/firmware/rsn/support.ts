@@ -3,6 +3,7 @@ import { signEapolKey } from '../../../crypto/kdf/eapol-key.ts';
 import { derivePtk } from '../../../crypto/kdf/ptk.ts';
 import { keySuite } from '../../../crypto/kdf/suites.ts';
 import { advertise, checkAssociation } from '../../../firmware/rsn/advertisement.ts';
+import { requestElementsOf } from '../../../firmware/rsn/agreement.ts';
 import { Authenticator } from '../../../firmware/rsn/authenticator.ts';
 import { chooseSecurity } from '../../../firmware/rsn/choice.ts';
 import { GroupKeys } from '../../../firmware/rsn/group-keys.ts';
@@ -106,7 +107,11 @@ export function associate(bss, options = {}, { alterStation, alterAp } = {}) {
   const profile = resolveNetwork({ ...NETWORK, ...options }, 'station');
   const choice = chooseSecurity(profile, offerOf(advertisement));
   const sae = choice.agreement.akm === 'sae' ? { ...choice.agreement, pmk: random(32) } : undefined;
-  const admission = checkAssociation(advertisement, elementsOf(...choice.elements), sae);
+  const admission = checkAssociation(
+    advertisement,
+    elementsOf(...requestElementsOf(choice.agreement)),
+    sae,
+  );
   const sta = newPort(newEnd(stationAddress(bss.links.length + 1), clock));
   const ap = newPort(bss);
   const pmk = sae?.pmk ?? profile.psk;
