@@ -53,7 +53,7 @@ test('hunting-and-pecking runs 40 rounds whatever the password', (t) => {
 const passwordElement = Point.BASE.multiply(12345n);
 const [own, peer] = [1, 2].map((seed) => createCommit(group, passwordElement, seededRandom(seed)));
 
-test('a scalar out of range or a point off the curve is refused', (t) => {
+test('rule 28: a scalar out of range or a point off the curve is refused', (t) => {
   t.true(isValidCommit(peer));
   for (const scalar of [0n, 1n, ORDER, 2n ** 256n - 1n]) {
     t.is(deriveKeys(own, { ...peer, scalar: toBytes(scalar) }), undefined);
@@ -70,13 +70,25 @@ test('a scalar out of range or a point off the curve is refused', (t) => {
   }
 });
 
-test('a reflected commit, and one that cancels the password, are refused', (t) => {
-  t.is(deriveKeys(own, own), undefined);
+test('rule 28: a reflected commit, and one that cancels the password, are refused', (t) => {
+  for (const reflected of [
+    own,
+    { ...peer, scalar: own.scalar },
+    { ...peer, element: own.element },
+  ]) {
+    t.is(deriveKeys(own, reflected), undefined);
+  }
   const element = group.encodePoint(passwordElement.multiply(7n).negate());
   t.is(deriveKeys(own, { group: 19, scalar: toBytes(7n), element }), undefined);
 });
 
-test('rejected groups salt the keys', (t) => {
+test('rule 28: a valid commit in another group is refused', (t) => {
+  const other = createCommit(GROUPS[20], GROUPS[20].Point.BASE, seededRandom(3));
+  t.true(isValidCommit(other));
+  t.is(deriveKeys(own, other), undefined);
+});
+
+test('rule 28: rejected groups salt the keys', (t) => {
   const rejected = Buffer.of(20, 0);
   t.deepEqual(deriveKeys(own, peer, rejected).pmk, deriveKeys(peer, own, rejected).pmk);
   t.notDeepEqual(deriveKeys(own, peer, rejected).pmk, deriveKeys(own, peer).pmk);

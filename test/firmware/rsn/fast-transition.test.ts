@@ -85,9 +85,10 @@ for (const [what, alter] of [
   ['RSN capabilities', ([rsn]) => (rsn[20] ^= 0x80)],
   ['key name', ([rsn]) => (rsn[30] ^= 1)],
   ['mobility domain', ([, mde]) => (mde[2] ^= 1)],
+  ['key holder', ([, , fte]) => (fte[86] ^= 1)],
   ['word on its RSNXE', ([, , fte]) => (fte[2] = 1)],
 ]) {
-  test(`a signed response that differs in its ${what} leaves the station where it was`, async (t) => {
+  test(`rule 23: a signed response that differs in its ${what} leaves the station where it was`, async (t) => {
     const { world, first, second, sta } = await twoAccessPoints();
     second.alterResponse = alter;
     t.true(await world.clock.until(() => second.transitions > 0, 15_000));

@@ -2,6 +2,7 @@
 import test from 'ava';
 import { getCipher, registerCipher } from '../../../crypto/ciphers/registry.ts';
 import { OweKeyPair } from '../../../crypto/kdf/owe.ts';
+import { NetworkMemory } from '../../../firmware/rsn/memory.ts';
 import { answerOwe } from '../../../firmware/rsn/owe/access-point.ts';
 import { oweSource } from '../../../firmware/rsn/owe/station.ts';
 import { PMK_LIFETIME_MS, PmksaCache } from '../../../firmware/rsn/pmksa-cache.ts';
@@ -170,7 +171,7 @@ test('rule 24: an OWE access point that refuses a cached PMK, or ignores it, is 
   }
 });
 
-test('a PMK outlasts a roam that is told to come back later', async (t) => {
+test('rule 24: a PMK outlasts a roam that is told to come back later', async (t) => {
   const { house, clock, sta, first } = await House.open(WPA3, { sta: { channels: [CHANNEL] } });
   const second = await house.neighbor(WPA3, CHANNEL, -50);
   const steer = async (from, to) => {
@@ -186,7 +187,7 @@ test('a PMK outlasts a roam that is told to come back later', async (t) => {
   t.deepEqual([response.readUInt16LE(26), ranSae(house)], [Status.tryLater, false]);
 });
 
-test('caching can be turned off on either side', async (t) => {
+test('rule 24: a PMK serves again only if both sides cache it', async (t) => {
   const off = { ...OWE, pmksaCaching: false };
   for (const pair of [await pairOf(off, OWE), await pairOf(OWE, off)]) {
     await rejoin(pair);
@@ -233,6 +234,16 @@ test('rule 24: the cache is bounded, expires, and wipes what it drops', async (t
   t.deepEqual(cache.get('b', 'sae'), pmksa(2));
   await clock.advance(1);
   t.deepEqual([cache.get('b', 'sae'), clock.pendingTimers], [undefined, 0]);
+});
+
+test('rule 24: a mobility domain’s key expires too, and is wiped', async (t) => {
+  const clock = new FakeClock();
+  const memory = new NetworkMemory(clock);
+  memory.enterDomain({ key: Buffer.alloc(32, 1) });
+  await clock.advance(PMK_LIFETIME_MS - 1);
+  const { key } = memory.domainKey;
+  await clock.advance(1);
+  t.deepEqual([memory.domainKey, key], [undefined, Buffer.alloc(32)]);
 });
 
 function newStore() {

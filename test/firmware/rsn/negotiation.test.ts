@@ -190,12 +190,18 @@ test('an access point refuses an association with the fitting status', (t) => {
     [transition, [sae], undefined, Status.unsupportedAlgorithm],
     [transition, [cached], undefined, Status.invalidPmkid],
     [transition, [rsn()], hunted, Status.invalidAkm],
-    [transition, [sae, HASH_TO_ELEMENT_RSNX], hunted, Status.unspecified],
     [transition, [sae], hunted, undefined],
     [transition, [rsn()], undefined, undefined],
   ]) {
     t.is(checkAssociation(advertised(options), elementsOf(...elements), ranSae).status, status);
   }
+});
+
+test('rule 28: an access point refuses a station that was led away from hash-to-element', (t) => {
+  const request = elementsOf(sae, HASH_TO_ELEMENT_RSNX);
+  const statusAfter = (hashToElement) =>
+    checkAssociation(advertised({ security: 'wpa3' }), request, { hashToElement }).status;
+  t.deepEqual([true, false].map(statusAfter), [undefined, Status.unspecified]);
 });
 
 test('no damaged RSN element makes negotiation throw', (t) => {

@@ -81,7 +81,7 @@ for (const hashToElement of [true, false]) {
     t.is(run.frames.length, 6);
   });
 
-  test(`${method} tells both sides of a wrong passphrase`, async (t) => {
+  test(`rule 28: ${method} tells both sides of a wrong passphrase`, async (t) => {
     const run = setUp({ hashToElement, passphrase: 'battery staple' });
     run.client.start();
     await run.clock.advance(20_000);
@@ -123,7 +123,7 @@ test('a station gives up on endless token requests', (t) => {
   t.deepEqual([run.station.length, run.frames.length], [1, 5]);
 });
 
-test('a station ignores its own commit reflected, and invalid ones', async (t) => {
+test('rule 28: a station ignores its own commit reflected, and invalid ones', async (t) => {
   const { run, commit } = unheardCommit();
   for (const values of [
     commit,
@@ -136,7 +136,22 @@ test('a station ignores its own commit reflected, and invalid ones', async (t) =
   await agrees(t, run);
 });
 
-test('a station does not take a confirm that proves nothing', async (t) => {
+test('rule 28: a station ignores a commit that calls one of its groups rejected', (t) => {
+  const { run } = unheardCommit();
+  const theirs = {
+    ...unheardCommit({ passphrase: 'battery staple' }).commit,
+    scalar: Buffer.alloc(32, 1),
+  };
+  const answersWith = (group) => {
+    const commit = buildSaeCommit(theirs, true, undefined, Buffer.of(group, 0));
+    run.client.receive(parseAuthentication(commit));
+    return run.frames.map(({ name }) => name);
+  };
+  t.deepEqual(answersWith(20), []);
+  t.deepEqual(answersWith(15), ['station confirm']);
+});
+
+test('rule 28: a station does not take a confirm that proves nothing', async (t) => {
   const run = setUp();
   run.lose = (name) => name === 'ap confirm';
   run.client.start();
@@ -145,7 +160,7 @@ test('a station does not take a confirm that proves nothing', async (t) => {
   t.is(run.station[0].cause, 'wrong-passphrase');
 });
 
-test('an access point names what is wrong with a commit', async (t) => {
+test('rule 28: an access point names what is wrong with a commit', async (t) => {
   const { run, data } = unheardCommit();
   const answerTo = async (...parts) => {
     run.tell(STA, buildSaeFrame(1, Status.hashToElement, ...parts));
@@ -198,7 +213,7 @@ test('a flood with valid tokens is paced, and its queue is bounded', async (t) =
   t.is(run.clock.pendingTimers, 0);
 });
 
-test('a forged refusal of a group fails a hash-to-element exchange', async (t) => {
+test('rule 28: a forged refusal of a group fails a hash-to-element exchange', async (t) => {
   const { run } = unheardCommit();
   run.lose = () => false;
   run.client.receive(

@@ -13,12 +13,14 @@ import {
 import { edit } from './mutate.ts';
 
 const AMSDU = 'firmware/wifi/datapath/amsdu.ts';
+const DRAGONFLY = 'crypto/sae/dragonfly.ts';
 const GROUP_KEYS = 'firmware/rsn/received-group-keys.ts';
 const MANAGEMENT = 'firmware/wifi/peer-management.ts';
 const MARKS = 'crypto/frames/marks.ts';
 const PLACEMENT = 'crypto/driver/placement.ts';
 const PMKSA = 'firmware/rsn/pmksa-cache.ts';
 const eap = (name) => `firmware/rsn/eap/${name}.ts`;
+const rsn = (name) => `firmware/rsn/${name}.ts`;
 const station = (name) => `firmware/wifi/station/${name}.ts`;
 const REASSEMBLY = 'firmware/wifi/datapath/reassembly.ts';
 const RECEIVER = 'firmware/wifi/datapath/receiver.ts';
@@ -173,6 +175,17 @@ export const RULE_GUARDS = [
     'a BIGTK that no beacon announced',
     edit('firmware/rsn/group-key-data.ts', 'of beaconProtection ?', 'of false ?'),
   ],
+  [21, 'unsigned beacons', never(PROTECTION, 'vap.getKey(index)?.config.receive')],
+  [
+    21,
+    'our beacons stay signed in a rekey',
+    edit(
+      rsn('group-keys'),
+      'if (old?.gtk.key) await vap.deleteKey(old.gtk.key, update);',
+      'if (old) await vap.deleteGlobalKeys(update);',
+    ),
+  ],
+  [22, 'the memory of it', without(rsn('memory'), 'this.#store.set(ssid, known | bits);')],
   [
     22,
     'a weaker network',
@@ -191,6 +204,50 @@ export const RULE_GUARDS = [
       '!secretsEqual(fte.mic, this.#mic(Step.response, response))',
     ),
   ],
+  [23, "the beacon's RSNXE", never(rsn('ft/transition'), '!rsnxFits')],
+  [
+    23,
+    "the key's name",
+    edit(rsn('ft/domain'), 'same(findRsn(elements)?.pmkids[0], r1Name)', 'true'),
+  ],
+  [
+    23,
+    "the beacon's RSN element",
+    edit(
+      rsn('ft/domain'),
+      'withPmkid(rsn.bytes, undefined)',
+      'withPmkid(accessPoint.rsn, undefined)',
+    ),
+  ],
+  [
+    23,
+    'the mobility domain',
+    edit(rsn('ft/domain'), 'same(findMobilityDomain(elements)?.id, mobilityDomain?.id)', 'true'),
+  ],
+  [23, "the key's holder", edit(rsn('ft/domain'), 'same(fte?.r1Holder, holders.r1Holder)', 'true')],
+  [
+    23,
+    'a repeated response',
+    edit(
+      station('connection'),
+      'else if (this.#aid === undefined)',
+      'else if (this.#aid === undefined || frame.subtype === Subtype.reassociationResponse)',
+    ),
+    edit(
+      station('join'),
+      'keying });\n    this.close();',
+      'keying });\n    this.#timer?.cancel();',
+    ),
+    NO_REINSTALL_GUARD,
+  ],
+  [
+    24,
+    "the PMK's name",
+    edit(rsn('grants'), 'pmkids.some((pmkid) => pmkid.equals(cached.pmkid))', 'true'),
+  ],
+  [24, 'a PMK that keeps us out', without(rsn('key-sources'), 'if (!excused) forget();')],
+  [24, 'a comeback is no refusal', without(station('join'), 'this.#source?.onComeback?.();')],
+  [24, "a domain key's expiry", edit(rsn('memory'), '() => this.#leaveDomain()', '() => {}')],
   [24, 'another AKM', edit(PMKSA, 'pmksa?.akm === akm', 'true')],
   [
     24,
@@ -246,6 +303,14 @@ export const RULE_GUARDS = [
     edit(eap('mschapv2'), "secretsEqual(Buffer.from(hex, 'hex'), this.#proof)", 'true'),
   ],
   [26, "TLS 1.3's commitment", edit(eap('eap-tls'), 'accepted || !isTls13', 'true')],
+  [
+    26,
+    "a message's size",
+    never(eap('fragments'), 'Math.max(this.#received, this.#announced ?? 0) > MAX_MESSAGE_LENGTH'),
+  ],
+  [26, 'the number of rounds', edit(eap('peer'), 'rounds > MAX_ROUNDS', 'rounds > Infinity')],
+  [27, 'plaintext EAP', edit(station('link-security'), 'if (!mayBeForged) this', 'this')],
+  [27, 'EAP from before the keys', without(station('link-security'), 'this.#eap?.abandon();')],
   [27, 'beacons verify', never(PROTECTION, 'vap.getKey(index)?.config.receive')],
   [
     27,
@@ -290,6 +355,60 @@ export const RULE_GUARDS = [
     'a short absence',
     edit(station('presence'), 'MAX_ABSENCE_MS = 700', 'MAX_ABSENCE_MS = 7000'),
   ],
+  [28, 'a scalar of 0 or 1', edit(DRAGONFLY, 'value > 1n &&', '')],
+  [28, 'a scalar beyond the order', edit(DRAGONFLY, 'value < group.order &&', '')],
+  [
+    28,
+    'a point off the curve',
+    edit(
+      'crypto/sae/group.ts',
+      'catch {\n      return undefined;',
+      'catch {\n      return this.Point.BASE;',
+    ),
+  ],
+  [28, "a commit's group", never(DRAGONFLY, 'peer.group !== own.group')],
+  [28, 'a reflected scalar', never(DRAGONFLY, 'peer.scalar.equals(own.scalar)')],
+  [28, 'a reflected element', never(DRAGONFLY, 'peer.element.equals(own.element)')],
+  [28, 'a commit that cancels the password', never(DRAGONFLY, 'base.is0()')],
+  [28, "the access point's confirm", never(rsn('sae/station'), '!verifyConfirm(keys, confirm)')],
+  [
+    28,
+    "the station's confirm",
+    edit(rsn('sae/access-point'), '= verifyConfirm(keys, confirm)', '= true'),
+  ],
+  [28, 'rejected groups salt the keys', edit(DRAGONFLY, 'rejectedGroups ?? Buffer', 'Buffer')],
+  [
+    28,
+    'a station names the rejected groups',
+    never(rsn('sae/station'), 'this.#rejected.length > 0'),
+  ],
+  [
+    28,
+    'an access point checks them',
+    never(rsn('sae/access-point'), 'listsOwnGroup(commit.rejectedGroups, saeGroups)'),
+  ],
+  [
+    28,
+    'a station checks them',
+    never(rsn('sae/station'), 'listsOwnGroup(commit.rejectedGroups, profile.saeGroups)'),
+  ],
+  [
+    28,
+    'hash-to-element forged away',
+    never(rsn('advertisement'), 'bothCanHash && !sae.hashToElement'),
+  ],
+  [28, "an OWE key's length", never('crypto/kdf/owe.ts', 'peerKey.length > length')],
+  [
+    28,
+    'an OWE key off the curve',
+    edit(
+      'crypto/kdf/owe.ts',
+      'catch {\n      return undefined;',
+      'catch {\n      shared = Buffer.alloc(length);',
+    ),
+  ],
+  [28, "an OWE request's group", edit(rsn('owe/access-point'), 'known === theirs.group', 'true')],
+  [28, "an OWE response's group", edit(rsn('owe/station'), 'theirs?.group === group', 'theirs')],
   [
     'trace',
     "a response's body",

@@ -280,7 +280,7 @@ const LIES = {
     peap,
     new RegExp(`more than ${MAX_ROUNDS} rounds`),
     async (server) => {
-      for (;;) await server.ask(TYPES.identity);
+      for (let n = 0; n <= MAX_ROUNDS; n++) await server.ask(TYPES.identity);
     },
   ],
   'TLS 1.1': [
