@@ -1,5 +1,4 @@
 import { statSync } from 'node:fs';
-import { type Command, Option } from 'commander';
 import { TRANSPORTS, type TransportName } from '../../boards/modules.ts';
 import { resolveBoard } from '../../boards/resolve.ts';
 import type { RadioConfig } from '../../boards/settings.ts';
@@ -19,7 +18,9 @@ import {
   warn,
 } from '../doctor/finding.ts';
 import { plural } from '../tally.ts';
+import { type Command, Option } from './commander.ts';
 import { configOption } from './config-option.ts';
+import { socketOption } from './daemon-options.ts';
 import { checkRadioChoice } from './radio-choice.ts';
 import { EXIT_FAILURE, examples } from './usage.ts';
 
@@ -28,6 +29,7 @@ interface Options {
   readonly board?: string;
   readonly transport?: TransportName;
   readonly port?: string;
+  readonly socket?: string;
   readonly json?: boolean;
 }
 
@@ -87,7 +89,8 @@ async function run(options: Options, command: Command): Promise<void> {
   if (config) configWarnings(config).forEach(report);
   if (!isFailure(finding)) {
     const ownPort = options.port !== undefined && options.port !== config?.radio.port;
-    for await (const next of examine({ config, radio, ownPort })) report(next);
+    for await (const next of examine({ config, radio, ownPort, socket: options.socket }))
+      report(next);
   }
 
   const failures = findings.filter(isFailure).length;
@@ -105,6 +108,7 @@ export function register(program: Command): void {
     .option('--board <name>', 'the radio module, as "wavekey boards" lists them')
     .addOption(new Option('--transport <name>', 'how it is connected').choices(TRANSPORTS))
     .option('--port <port>', 'its serial port, SPI device or Wi-Fi interface, or auto')
+    .addOption(socketOption())
     .option('--json', 'print one JSON object')
     .addHelpText(
       'after',

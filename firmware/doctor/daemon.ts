@@ -28,10 +28,13 @@ async function findSocket(config: Config | undefined): Promise<string | undefine
   return others[live.indexOf(true)];
 }
 
-/** The daemon of this configuration; without one, any daemon. */
-export async function askDaemon(config: Config | undefined): Promise<RunningDaemon | undefined> {
+/** The daemon at the `named` socket, or else this configuration's; without one, any daemon. */
+export async function askDaemon(
+  config: Config | undefined,
+  named: string | undefined,
+): Promise<RunningDaemon | undefined> {
   try {
-    const socket = await findSocket(config);
+    const socket = named && (await isListening(named)) ? named : await findSocket(config);
     if (socket === undefined) return undefined;
     const status = await ask<DaemonStatus>(socket, { command: 'status' }, ANSWER_MS);
     const link = status.carrier ? 'up' : 'down';

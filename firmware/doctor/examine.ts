@@ -16,6 +16,8 @@ interface Patient {
   readonly radio: RadioConfig;
   /** The user named a port, which may not be the daemon's. */
   readonly ownPort?: boolean;
+  /** Where the user says that the daemon listens. */
+  readonly socket?: string | undefined;
 }
 
 const isSerial = ({ link }: Board): boolean =>
@@ -25,14 +27,14 @@ const isSerial = ({ link }: Board): boolean =>
 const isLocked = (board: Board): boolean => isSerial(board) && board.lines.length === 0;
 
 export async function* examine(
-  { config, radio, ownPort = false }: Patient,
+  { config, radio, ownPort = false, socket }: Patient,
   machine: Machine = thisMachine,
 ): AsyncGenerator<Finding> {
   const board = resolveBoard(radio);
   yield checkNode(machine);
   yield describeHost(machine);
 
-  const daemon = await askDaemon(config);
+  const daemon = await askDaemon(config, socket);
   yield daemon?.finding ?? (await checkTap(machine, config?.interface ?? DEFAULT_INTERFACE));
   const holder = ownPort && isLocked(board) ? undefined : daemon;
 

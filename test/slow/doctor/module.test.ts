@@ -142,10 +142,10 @@ test('tap: opens the configured interface and closes it, or gives the fix', asyn
   );
 });
 
-async function serve(t, machine, openRadio) {
+async function serve(t, machine, openRadio, name = 'control.sock') {
   const node = startDaemon(new Air({ clock: systemClock }), STATION, { openRadio });
   const server = new ControlServer(node.daemon, systemClock);
-  await server.listen(join(machine.root, 'control.sock'));
+  await server.listen(join(machine.root, name));
   t.teardown(() => Promise.all([server.close(), node.stop()]));
   while (node.events.length === 0) await once(node.daemon, 'event');
   return node;
@@ -163,6 +163,14 @@ test('daemon: is asked for the hello, and its bus and TAP are left alone', async
   t.regex(found.daemon, new RegExp(`^ok: process ${process.pid} runs wk0`));
   t.is(found.hello, 'ok: wavekey mock answers the daemon');
   t.regex(found['key slots'], /^skip: stop the daemon/);
+});
+
+test('daemon: is found at a socket that the user names', async (t) => {
+  const machine = fakeMachine(t, { ...PI_4, 'dev/spidev0.0': DEVICE }, untouchable(t));
+  await serve(t, machine, undefined, 'elsewhere.sock');
+  const socket = join(machine.root, 'elsewhere.sock');
+  const found = await examined(machine, '[radio]\ntransport = "spi"', { socket });
+  t.is(found.hello, 'ok: wavekey mock answers the daemon');
 });
 
 test('daemon: when it has no module, its error and the devices are shown', async (t) => {
