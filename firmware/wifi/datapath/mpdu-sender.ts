@@ -1,5 +1,6 @@
 /** Takes one frame at a time to the radio: sequence number, rate, enmic, fragments, encap. */
 import type { Clock } from '../../../base/clock.ts';
+import type { Key } from '../../../crypto/keys/key.ts';
 import type { PlainFrame } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
 import type { AirFrame, Radio, TxStatus } from '../../../hal/radio.ts';
@@ -51,6 +52,13 @@ interface Burst {
   choice: RateChoice | undefined;
 }
 
+/** What a key adds to each MPDU, and once to the whole frame. */
+function overheadOf(key: Key | undefined): { perMpdu: number; mic: number } {
+  if (key?.cipher.kind !== 'data') return { perMpdu: 0, mic: 0 };
+  const { headerLength: header, trailerLength: trailer, micLength = 0 } = key.cipher;
+  return { perMpdu: header + trailer, mic: micLength };
+}
+
 /** Calls `done` once `count` outcomes are in, with the first failure if there was one. */
 function gather(count: number, done: (outcome: TxOutcome) => void): (outcome: TxOutcome) => void {
   let overall: TxOutcome = 'sent';
@@ -91,6 +99,17 @@ export class MpduSender {
   /** True while part of a frame remains, which `sendNextFragment` must send before any other. */
   get inBurst(): boolean {
     return this.#burst !== undefined || this.#repeat !== undefined;
+  }
+
+  /** Unicast data that would be longer goes in fragments. */
+  get fragmentLimit(): number {
+    return Math.min(this.#options.fragmentThreshold, this.#options.radio.info.maxFrameLength);
+  }
+
+  /** Of a frame with this header and plain `length`, sent whole under its key. */
+  sealedLength(header: Buffer, length = header.length): number {
+    const { perMpdu, mic } = overheadOf(this.#options.vap.transmitKey(header));
+    return length + perMpdu + mic;
   }
 
   /** Needs room for one frame in the radio. */
@@ -153,23 +172,19 @@ export class MpduSender {
   }
 
   #begin(outgoing: Outgoing, choice: RateChoice | undefined): void {
-    const { radio, vap, fragmentThreshold } = this.#options;
+    const { radio, vap } = this.#options;
     const { bytes, protect, done } = outgoing;
     const key = protect ? vap.transmitKey(bytes) : undefined;
     if (protect && !key) return done('no-key');
-    const cipher = key?.cipher.kind === 'data' ? key.cipher : undefined;
-    const overhead = cipher ? cipher.headerLength + cipher.trailerLength : 0;
-    const length = bytes.length + overhead + (cipher?.micLength ?? 0);
-    const { maxFrameLength } = radio.info;
-    const limit = Math.min(fragmentThreshold, maxFrameLength);
+    const { perMpdu: overhead, mic } = overheadOf(key);
+    const length = bytes.length + overhead + mic;
+    const limit = this.fragmentLimit;
     const fragmented = length > limit && isData(bytes) && !isGroupAddressed(bytes);
-    if (!fragmented && length > maxFrameLength) return done('too-long');
+    if (!fragmented && length > radio.info.maxFrameLength) return done('too-long');
 
     setDuration(bytes, choice?.attempt.rate, outgoing.peer?.basicRates);
     // Michael covers the whole MSDU, which the radio never sees if it goes in pieces.
-    const whole = cipher?.micLength
-      ? vap.enmic({ bytes }, fragmented)
-      : { ok: true as const, bytes };
+    const whole = mic > 0 ? vap.enmic({ bytes }, fragmented) : { ok: true as const, bytes };
     if (!whole.ok) return done(whole.reason);
     if (!fragmented) {
       return this.#transmit(whole, outgoing, choice, done, () => {

@@ -81,10 +81,9 @@ export class Transmitter {
 
   /** Whether the radio takes it whole. */
   fitsOneFrame(peer: Peer, ethernet: Buffer): boolean {
-    const { radio, vap } = this.#options;
-    const header = dataFrame(vap.address, peer, {}, []);
+    const header = dataFrame(this.#options.vap.address, peer, {}, []);
     const length = msduParts(ethernet).reduce((sum, part) => sum + part.length, header.length);
-    return length + this.#cipherOverhead(header) <= radio.info.maxFrameLength;
+    return this.#sender.sealedLength(header, length) <= this.#options.radio.info.maxFrameLength;
   }
 
   /** Passes the closed port, and goes out even during a key update: message 4 has to. */
@@ -226,19 +225,12 @@ export class Transmitter {
     });
   }
 
-  #cipherOverhead(frame: Buffer): number {
-    const cipher = this.#options.vap.transmitKey(frame)?.cipher;
-    if (cipher?.kind !== 'data') return 0;
-    return cipher.headerLength + cipher.trailerLength + (cipher.micLength ?? 0);
-  }
-
   /** It may have arrived after all, and a peer spots a repeat only of the last MPDU that it took. */
   #mayRepeat({ bytes, packet, peer, repeated }: Queued): boolean {
     if (repeated) return false;
     if (!packet) return true;
-    const { radio, fragmentThreshold } = this.#options;
-    const limit = Math.min(fragmentThreshold, radio.info.maxFrameLength);
-    return peer!.outbox.lastOut === packet && bytes.length + this.#cipherOverhead(bytes) <= limit;
+    const wentWhole = this.#sender.sealedLength(bytes) <= this.#sender.fragmentLimit;
+    return peer!.outbox.lastOut === packet && wentWhole;
   }
 
   #watch(frame: Queued, peer: Peer): void {
