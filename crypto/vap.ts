@@ -97,7 +97,10 @@ export class Vap extends EventEmitter<VapEvents> {
       requiresSlot: (key) => device.placement.requiresSlot(key),
       onTraffic: (key, work) => device.balancer.count(key, work),
       // A key that changed places would meet counters that have not seen its frames.
-      onHiddenPn: () => device.balancer.stop(),
+      onHiddenPn: () => {
+        device.balancer.stop();
+        device.placement.stopPostponing();
+      },
       // Not from inside encap: the listener will want to send.
       onRekeyDue: (key) => queueMicrotask(() => device.guard(() => this.emit('rekeyDue', key))),
       onReplay: (frame, key, pn, tid) => this.notifyReplayFailure(frame, key, pn, tid),
@@ -108,6 +111,11 @@ export class Vap extends EventEmitter<VapEvents> {
   /** Data and unicast management frames, by where their cipher work was done. */
   get work(): WorkCounters {
     return { ...this.#context.work };
+  }
+
+  /** @internal Whether it has no key for data. Cheap enough to ask for each frame. */
+  get isBare(): boolean {
+    return this.#table.isBare;
   }
 
   /** Holds received frames back until `keyUpdateEnd`. Pass an update to nest inside it. */

@@ -32,10 +32,12 @@ export class Placement {
   /** The most slots held at once. A refusal does not say whether the radio is full. */
   #knownSlots = 0;
   #resets = 0;
+  #mayPostpone: boolean;
 
   constructor(options: PlacementOptions) {
     this.#options = options;
     this.#slots = new SlotWriter(options);
+    this.#mayPostpone = options.policy === 'auto';
   }
 
   get holders(): ReadonlySet<Key> {
@@ -55,6 +57,10 @@ export class Placement {
   /** Whether there are slots to clear or fill that an update has left for `catchUp`. */
   get isBehind(): boolean {
     return this.#slots.hasRetired || this.#postponed.size > 0;
+  }
+
+  stopPostponing(): void {
+    this.#mayPostpone = false;
   }
 
   isWaiting(key: Key): boolean {
@@ -215,7 +221,7 @@ export class Placement {
   }
 
   #postpones(update: KeyUpdate): boolean {
-    return update.hold.postponesSlots && this.#options.policy === 'auto';
+    return update.hold.postponesSlots && this.#mayPostpone;
   }
 
   #describe(key: Key): DriverKey | SoftwareReason {

@@ -49,7 +49,7 @@ export class KeyUpdate {
 
   /**
    * @internal For when traffic has stood still long enough. Keys come and go on the host alone, and
-   * the radio's slots catch up a moment later, or with the next update. Ignored under `require`.
+   * the radio's slots catch up a moment later. Ignored where a key may not start in software.
    */
   postponeSlots(): void {
     this.hold.postponesSlots = true;

@@ -107,11 +107,12 @@ export class KeyLifecycle {
 
   /** Succeeds whatever the driver says: the host's copies are gone before it is asked. */
   async delete(keys: readonly Key[], update: KeyUpdate): Promise<void> {
+    const { placement } = this.#device;
     const live = keys.filter((key) => this.#table.has(key));
-    const freesSlot = live.some((key) => key.slot !== undefined);
+    const freesSlot = placement.isBehind || live.some((key) => key.slot !== undefined);
     for (const key of live) this.#discard(key);
-    await this.#device.placement.sweep(update);
-    if (freesSlot) await this.#device.placement.promote(update);
+    await placement.sweep(update);
+    if (freesSlot) await placement.promote(update);
   }
 
   checkOwned(key: Key): void {

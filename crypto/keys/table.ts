@@ -31,6 +31,11 @@ export class KeyTable {
   readonly #bigtk = newKeySet();
   readonly #peers = new Map<number, KeySet>();
 
+  /** Whether it has no key for data, set or not. */
+  get isBare(): boolean {
+    return this.#peers.size === 0 && !this.#global.keys.some(Boolean);
+  }
+
   get(peer: MacAddress | undefined, index: number): Key | undefined {
     return this.#setOf(peer, index)?.keys[index];
   }

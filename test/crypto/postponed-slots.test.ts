@@ -1,6 +1,17 @@
 import test from 'ava';
 import { FakeClock } from '../../hal/mock/fake-clock.ts';
-import { AP, dataFrame, materialFor, newVap, protect, recordingDriver, STA } from './support.ts';
+import {
+  AP,
+  dataFrame,
+  decrypted,
+  keyedPair,
+  materialFor,
+  newVap,
+  protect,
+  recordingDriver,
+  STA,
+  unprotect,
+} from './support.ts';
 
 const OLD = '02:00:00:00:00:03';
 
@@ -49,6 +60,26 @@ test('where offload is required, nothing is postponed', async (t) => {
   const { driver, clock } = await swapped({ offload: 'require' });
   t.like(driver.table.get(0), { peer: STA });
   t.is(clock.pendingTimers, 0);
+});
+
+test('nor with a radio that hides packet numbers, whose counters must see every frame', async (t) => {
+  const { sta, staKey } = await keyedPair('ccmp', { receiver: { driver: recordingDriver() } });
+  const hidden = { ivStripped: true, pnChecked: true };
+  t.true(unprotect(sta, decrypted(staKey, dataFrame(), 1, hidden)).ok);
+  await sta.withKeyUpdate((update) => {
+    update.postponeSlots();
+    return sta.installKey({ cipher: 'ccmp', peer: OLD }, materialFor('ccmp', 2), update);
+  });
+  t.like(sta.listKeys(), [{ placement: 'hardware' }, { placement: 'hardware' }]);
+});
+
+test('a slot that a later delete clears goes to the key that waits', async (t) => {
+  const vap = newVap(AP, { driver: recordingDriver({ slots: 1 }) });
+  const first = await vap.installKey({ cipher: 'ccmp', peer: OLD }, materialFor('ccmp', 1));
+  await vap.installKey({ cipher: 'ccmp', peer: STA }, materialFor('ccmp', 2));
+  await vap.withKeyUpdate((update) => (update.postponeSlots(), vap.deleteKey(first, update)));
+  await vap.deleteGlobalKeys();
+  t.like(vap.listKeys(), [{ peer: STA, placement: 'hardware' }]);
 });
 
 test('a driver that hangs while catching up costs one deadline, and not the key', async (t) => {

@@ -22,6 +22,7 @@ export class HandKeys {
 
   /** Whether data to and from `peer` must be protected. */
   coverUnicast(peer: MacAddress): boolean {
+    if (this.#vap.isBare && this.#lost.size === 0) return false;
     if (this.#holdKeyFor(peer) || this.#lost.has(peer) || this.#lostShared) return true;
     if (this.#role !== 'station') return false;
     // Anyone can send a station away and offer the same name under another address.
