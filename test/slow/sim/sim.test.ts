@@ -39,7 +39,8 @@ test('--walk roams once, slows down between the access points, and loses next to
   t.is(report.roams.length, 1);
   t.true(report.delivered > 0.999 * report.sent);
   const rateAt = (where) => report.samples.find(({ metres }) => metres >= where).rateMbits;
-  t.true(rateAt(4) === 65 && rateAt(20) <= 39 && rateAt(37) === 65);
+  t.deepEqual([rateAt(4), report.samples.at(-1).rateMbits], [65, 65]);
+  t.true(rateAt(20) <= 39);
 });
 
 test('a seed repeats a run to the byte, and another seed does not', (t) => {
