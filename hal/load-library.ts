@@ -1,10 +1,14 @@
+import { createRequire } from 'node:module';
 import { WavekeyError } from '../base/errors.ts';
 import { briefly } from './errors.ts';
 
-/** Native libraries load on use, so that a machine without the hardware needs none of them. */
-export async function loadLibrary<T>(name: string, load: () => Promise<T>): Promise<T> {
+/**
+ * Native libraries load on use, so that a machine without the hardware needs none of them. They
+ * are CommonJS, which `import` would first scan with a WebAssembly lexer, at a cost of megabytes.
+ */
+export function loadLibrary(name: string): unknown {
   try {
-    return await load();
+    return createRequire(import.meta.url)(name);
   } catch (cause) {
     throw new WavekeyError(
       'missing-dependency',

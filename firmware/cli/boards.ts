@@ -1,4 +1,3 @@
-import { type Command, Option } from 'commander';
 import { MODULE_PROFILES, TRANSPORTS, type TransportName } from '../../boards/modules.ts';
 import { HEADER_DEVICES, PI_PROFILES, detectPi, type PiProfile } from '../../boards/pi.ts';
 import { resolveBoard, type Board } from '../../boards/resolve.ts';
@@ -7,6 +6,7 @@ import { wiringOf } from '../../boards/wiring.ts';
 import { escapeText } from '../../wire/ssid.ts';
 import { loadConfig } from '../config/load.ts';
 import { headerPicture, wiringPicture } from '../wiring-picture/picture.ts';
+import { type Command, Option } from './commander.ts';
 import { formatTable } from './table.ts';
 import { examples } from './usage.ts';
 

@@ -1,4 +1,3 @@
-import type { Command } from 'commander';
 import { escapeText } from '../../wire/ssid.ts';
 import type { SecretSource } from '../config/config.ts';
 import { type Settings, effectiveSettings } from '../config/effective.ts';
@@ -6,6 +5,7 @@ import { loadConfig } from '../config/load.ts';
 import { snakeCase } from '../config/names.ts';
 import { socketPaths } from '../daemon/socket-path.ts';
 import { statePath } from '../daemon/state-file.ts';
+import type { Command } from './commander.ts';
 import { configOption } from './config-option.ts';
 import { formatTable } from './table.ts';
 import { examples } from './usage.ts';

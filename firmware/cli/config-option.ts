@@ -1,5 +1,5 @@
-import { Option } from 'commander';
 import { DEFAULT_CONFIG_PATH } from '../config/config.ts';
+import { Option } from './commander.ts';
 
 export function configOption(): Option {
   return new Option('-c, --config <file>', 'the configuration file')

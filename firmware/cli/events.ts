@@ -1,6 +1,6 @@
-import type { Command } from 'commander';
 import { WavekeyError } from '../../base/errors.ts';
 import { type DaemonChoice, chooseDaemon, followEvents } from '../daemon/client.ts';
+import type { Command } from './commander.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { examples } from './usage.ts';
 

@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { type Command, Option } from 'commander';
 import { WavekeyError } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import { parseHex } from '../../wire/bytes.ts';
@@ -9,6 +8,7 @@ import { DEFAULT_INTERFACE, loadConfig } from '../config/load.ts';
 import { type DaemonChoice, ask, chooseDaemon, findDaemon, isListening } from '../daemon/client.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
 import { type Remembered, StateFile, statePath } from '../daemon/state-file.ts';
+import { type Command, Option } from './commander.ts';
 import { configOption } from './config-option.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { formatRemembered } from './status-text.ts';

@@ -1,6 +1,5 @@
 import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
-import { type Command, InvalidArgumentError, Option } from 'commander';
 import { MAX_PN } from '../../crypto/ciphers/template.ts';
 import { WavekeyError, messageOf } from '../../base/errors.ts';
 import { LAST_BIGTK } from '../../crypto/keys/table.ts';
@@ -11,6 +10,7 @@ import { readTextFile } from '../config/text-file.ts';
 import { type DaemonChoice, ask, chooseDaemon } from '../daemon/client.ts';
 import { describeKey } from '../daemon/manual-keys.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
+import { type Command, InvalidArgumentError, Option } from './commander.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { formatKeys, formatPlacement } from './status-text.ts';
 import { examples, integerFrom } from './usage.ts';

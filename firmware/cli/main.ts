@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { Command, CommanderError } from 'commander';
 import { messageOf } from '../../base/errors.ts';
+import { Command, CommanderError } from './commander.ts';
 import { EXIT_FAILURE, EXIT_USAGE, examples } from './usage.ts';
 
 type Loader = () => Promise<{ register(program: Command): void }>;

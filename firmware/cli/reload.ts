@@ -1,6 +1,6 @@
-import type { Command } from 'commander';
 import { type DaemonChoice, ask, chooseDaemon } from '../daemon/client.ts';
 import { describeReload, type ReloadResult } from '../daemon/protocol.ts';
+import type { Command } from './commander.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { examples } from './usage.ts';
 

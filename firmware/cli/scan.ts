@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
-import type { Command } from 'commander';
 import { codeOf } from '../../hal/errors.ts';
 import type { Config } from '../config/config.ts';
 import { loadConfig } from '../config/load.ts';
 import { type DaemonChoice, ask, chooseDaemon, findDaemon } from '../daemon/client.ts';
 import type { ScanResult } from '../wifi/status.ts';
+import type { Command } from './commander.ts';
 import { configOption } from './config-option.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { checkRadioChoice } from './radio-choice.ts';

@@ -1,5 +1,4 @@
 import { closeSync, writeFileSync } from 'node:fs';
-import { type Command, Option } from 'commander';
 import { messageOf, WavekeyError } from '../../base/errors.ts';
 import { systemMessage } from '../../hal/errors.ts';
 import { pcapHeader, pcapPacket } from '../../wire/capture/pcap.ts';
@@ -14,6 +13,7 @@ import { type SimOptions, simulate } from '../sim/scenario.ts';
 import { findWalkProblem, formatWalk } from '../sim/walk-report.ts';
 import { walk } from '../sim/walk.ts';
 import { DATA_CIPHERS, type DataCipher, type PmfMode } from '../wifi/options.ts';
+import { type Command, Option } from './commander.ts';
 import { examples, integerFrom } from './usage.ts';
 
 const MAX_STATIONS = 256;

@@ -1,9 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { type Command, Option } from 'commander';
 import { WavekeyError, messageOf } from '../../base/errors.ts';
 import { codeOf } from '../../hal/errors.ts';
 import { type DaemonChoice, ask, chooseDaemon } from '../daemon/client.ts';
 import type { DaemonStatus } from '../daemon/protocol.ts';
+import { type Command, Option } from './commander.ts';
 import { withDaemonOptions } from './daemon-options.ts';
 import { formatStatus } from './status-text.ts';
 import { examples, integerFrom } from './usage.ts';

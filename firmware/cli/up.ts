@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
-import type { Command } from 'commander';
 import { WavekeyError } from '../../base/errors.ts';
 import type { Config } from '../config/config.ts';
 import { keepHeapSmall } from '../daemon/memory.ts';
+import type { Command } from './commander.ts';
 import { configOption } from './config-option.ts';
 import { examples } from './usage.ts';
 

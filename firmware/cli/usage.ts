@@ -1,5 +1,5 @@
 /** Parsers for command-line values. What they refuse is bad usage, which exits with 2. */
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError } from './commander.ts';
 
 export const EXIT_FAILURE = 1;
 export const EXIT_USAGE = 2;

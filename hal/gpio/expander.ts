@@ -77,11 +77,6 @@ function failure({ chip, bus, address }: ExpanderOptions, cause: unknown): Wavek
   );
 }
 
-async function importI2cBus(): Promise<I2cBus> {
-  const name = 'i2c-bus';
-  return ((await loadLibrary(name, () => import(name))) as { default: I2cBus }).default;
-}
-
 /** The bus is open while any line is. A closed line keeps its level. */
 export function openExpander(options: ExpanderOptions, library?: I2cBus): Expander {
   const turn = inTurn();
@@ -98,7 +93,7 @@ export function openExpander(options: ExpanderOptions, library?: I2cBus): Expand
 
   async function drive(bit: number, high: boolean): Promise<void> {
     levels = merge(levels, bit, high ? bit : 0);
-    const i2c = library ?? (await importI2cBus());
+    const i2c = library ?? (loadLibrary('i2c-bus') as I2cBus);
     try {
       bus ??= await i2c.openPromisified(options.bus);
       await DRIVERS[options.chip](bus, options.address, owned | bit, levels);

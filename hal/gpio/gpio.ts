@@ -98,11 +98,6 @@ class Line implements InputLine, OutputLine {
   }
 }
 
-async function importOnoff(): Promise<Onoff> {
-  const name = 'onoff';
-  return ((await loadLibrary(name, () => import(name))) as { default: Onoff }).default;
-}
-
 export function openGpio(
   chip: Pick<GpioChip, 'base' | 'count'>,
   library?: Onoff,
@@ -122,7 +117,7 @@ export function openGpio(
   async function open(offset: number, direction: Direction): Promise<Line> {
     const number = chip.base + checkInteger('a GPIO number', offset, 0, chip.count - 1);
     const edge = direction === 'in' ? 'both' : undefined;
-    const onoff = library ?? (await importOnoff());
+    const onoff = library ?? (loadLibrary('onoff') as Onoff);
     let pin: Pin | undefined;
     try {
       return await patiently(() => {

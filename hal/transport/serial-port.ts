@@ -3,7 +3,7 @@
  * here: its own reader spins on a port that has hung up, and its wait to read cancels a wait to write.
  */
 import { readSync, writevSync } from 'node:fs';
-import type { LinuxPortBinding as Binding } from '@serialport/bindings-cpp';
+import type * as Bindings from '@serialport/bindings-cpp';
 import { sleep, systemClock } from '../../base/clock.ts';
 import { WavekeyError } from '../../base/errors.ts';
 import { escapeText } from '../../wire/ssid.ts';
@@ -13,6 +13,8 @@ import { loadLibrary } from '../load-library.ts';
 import { loadSystemCalls } from '../system-calls.ts';
 import { ByteQueue } from './byte-queue.ts';
 import { openError } from './open-error.ts';
+
+type Binding = Bindings.LinuxPortBinding;
 
 const Poll = { readable: 1, writable: 2 } as const;
 const READ_LENGTH = 16_384;
@@ -51,10 +53,7 @@ export class OpenSerialPort {
     listener: TransportListener,
   ): Promise<OpenSerialPort> {
     // The binding alone: serialport's stream and parsers would cost the daemon megabytes.
-    const { autoDetect } = await loadLibrary(
-      'serialport',
-      () => import('@serialport/bindings-cpp'),
-    );
+    const { autoDetect } = loadLibrary('@serialport/bindings-cpp') as typeof Bindings;
     try {
       const binding = await autoDetect().open({ path, baudRate, hupcl: false, lock: true });
       await keepLinesAtClose((binding as Binding).fd!);

@@ -29,12 +29,6 @@ interface SpiOptions {
   readonly library?: SpiLibrary | undefined;
 }
 
-async function importSpiDevice(): Promise<SpiLibrary> {
-  // A name that the compiler does not follow, since the package is optional.
-  const name = 'spi-device';
-  return ((await loadLibrary(name, () => import(name))) as { default: SpiLibrary }).default;
-}
-
 const closeDevice = (device: SpiDevice): Promise<unknown> =>
   new Promise((resolve) => device.close(resolve));
 
@@ -101,7 +95,7 @@ export class SpiTransport implements Transport {
 
   async #openDevice(): Promise<SpiDevice> {
     const { bus, device, mode, speedHz } = this.#options;
-    const library = this.#options.library ?? (await importSpiDevice());
+    const library = this.#options.library ?? (loadLibrary('spi-device') as SpiLibrary);
     return new Promise((resolve, reject) => {
       const opened = library.open(bus, device, { mode, maxSpeedHz: speedHz }, (error) => {
         const missing = 'put "dtparam=spi=on" in /boot/firmware/config.txt and reboot';
