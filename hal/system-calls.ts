@@ -1,10 +1,9 @@
-/** The calls of libc that we need and Node lacks, through koffi. */
+/** The calls of libc that a TAP and a serial port need and Node lacks, through koffi. */
 import { WavekeyError } from '../base/errors.ts';
 import { briefly } from './errors.ts';
 
 const AF_UNIX = 1;
 const SOCK_DGRAM = 2;
-const M_TRIM_THRESHOLD = -1;
 
 export interface Poller {
   close(): void;
@@ -17,8 +16,6 @@ export interface SystemCalls {
   write(fd: number, bytes: Uint8Array): number;
   socket(): number;
   poll(fd: number, callback: () => void): Poller;
-  /** How much freed memory `malloc` keeps from the kernel. It throws where libc is not glibc. */
-  setTrimThreshold(bytes: number): void;
 }
 
 export async function loadSystemCalls(): Promise<SystemCalls> {
@@ -41,6 +38,5 @@ export async function loadSystemCalls(): Promise<SystemCalls> {
     write: (fd, bytes) => checked(write(fd, bytes, bytes.length)),
     socket: () => checked(socket(AF_UNIX, SOCK_DGRAM, 0)),
     poll: (fd, callback) => koffi.node.poll(fd, callback),
-    setTrimThreshold: (bytes) => void declare('int mallopt(int, int)')(M_TRIM_THRESHOLD, bytes),
   };
 }

@@ -8,7 +8,6 @@ import { loadConfig } from '../config/load.ts';
 import { findDaemon } from './client.ts';
 import { Daemon } from './daemon.ts';
 import { RateLimitedLog, standardErrorSink } from './log.ts';
-import { reuseFreedMemory } from './memory.ts';
 import { ControlServer, alreadyRunning } from './server.ts';
 import { socketPaths } from './socket-path.ts';
 import { statePath } from './state-file.ts';
@@ -23,7 +22,6 @@ export async function runDaemon(config: Config, tracePath: string | undefined): 
 
   // The kernel gives the interface to one process, so of two that start together one ends here.
   const tap = await openTap(config.interface);
-  await reuseFreedMemory();
   const log = new RateLimitedLog(write, systemClock);
   let trace: TraceWriter | undefined;
   const daemon = new Daemon({

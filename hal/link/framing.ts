@@ -1,5 +1,4 @@
 /** Packets on a byte stream: a header, a CRC-32 and COBS. See docs/link-protocol.md. */
-import { allocateFrame } from '../../wire/bytes.ts';
 import { crc32 } from '../../wire/crc32.ts';
 
 export const VERSION = 1;
@@ -45,8 +44,8 @@ export function encodePacket(
   let length = HEADER_LENGTH + CRC_LENGTH;
   for (const part of parts) length += part.length;
   const size = 1 + stuffing(length) + length + 1;
-  // A command can hold a key, so it stays out of shared memory.
-  const wire = type === Message.command ? Buffer.alloc(size) : allocateFrame(size);
+  // A command can hold a key, so it stays out of Buffer's shared pool.
+  const wire = type === Message.command ? Buffer.alloc(size) : Buffer.allocUnsafe(size);
 
   wire[START] = type;
   wire.writeUInt32LE(session, START + 1);

@@ -1,8 +1,8 @@
 // A station and an access point in one process, each behind the link codec and a mock module. The
-// figures charge the station with all four, so its own share is smaller. Memory is set up as in the daemon.
+// figures charge the station with all four, so its own share is smaller. V8 has the daemon's flags.
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
 import { systemClock } from '../../dist/base/clock.js';
-import { keepHeapSmall, reuseFreedMemory } from '../../dist/firmware/daemon/memory.js';
+import { keepHeapSmall } from '../../dist/firmware/daemon/memory.js';
 import { AccessPoint, Station } from '../../dist/firmware/index.js';
 import { Air, MockRadio } from '../../dist/hal/testing.js';
 import { median, quantile, row } from './rows.js';
@@ -43,7 +43,6 @@ async function delays(from, to) {
 
 export async function measure() {
   keepHeapSmall();
-  await reuseFreedMemory();
   const air = new Air({ clock: systemClock });
   const radios = [0, 1].map(() => new MockRadio({ air, latencyMs: 0 }));
   await Promise.all(radios.map((radio) => radio.open()));
