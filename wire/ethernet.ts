@@ -19,7 +19,7 @@ const startsAsSnap = (bytes: Buffer, at: number): boolean =>
 
 export const etherType = (ethernet: Buffer): number => ethernet.readUInt16BE(TYPE_OFFSET);
 
-const VLAN_TYPES = [0x8100, 0x88a8, 0x9100];
+export const VLAN_TYPES = [0x8100, 0x88a8, 0x9100];
 const VLAN_TAG_LENGTH = 4;
 
 /** Where the last type field lies, behind any stack of VLAN tags and 802.3 SNAP headers. */

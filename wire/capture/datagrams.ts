@@ -1,8 +1,8 @@
 /** Finds the UDP datagrams in a wired capture, and joins those that IP split. */
+import { VLAN_TYPES } from '../ethernet.ts';
 import { type CaptureRecord, LinkType, NANOSECONDS_PER_SECOND } from './record.ts';
 
 const EtherType = { ipv4: 0x0800, ipv6: 0x86dd } as const;
-const VLAN_TYPES = [0x8100, 0x88a8, 0x9100];
 const Protocol = { udp: 17, fragment: 44 } as const;
 /** Hop-by-hop options, routing and destination options. */
 const IPV6_OPTIONS = [0, 43, 60];
