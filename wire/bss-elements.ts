@@ -25,7 +25,7 @@ const BASIC = 0x80;
 const RATES_2GHZ = [BASIC | 2, BASIC | 4, BASIC | 11, BASIC | 22, 12, 18, 24, 36, 48, 72, 96, 108];
 const RATES_5GHZ = [BASIC | 12, 18, BASIC | 24, 36, BASIC | 48, 72, 96, 108];
 const RATES_IN_FIRST_ELEMENT = 8;
-const LAST_2GHZ_CHANNEL = 14;
+export const LAST_2GHZ_CHANNEL = 14;
 
 /** Listed among the rates by an access point that refuses SAE's hunting-and-pecking. */
 export const HASH_TO_ELEMENT_ONLY = BASIC | 123;

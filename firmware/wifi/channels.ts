@@ -9,7 +9,6 @@ export function checkChannels(channels: readonly number[], info: RadioInfo): voi
   throw new WavekeyError('bad-channel', `${problem}; it has ${info.channels.join(', ')}`);
 }
 
-export const LAST_2GHZ_CHANNEL = 14;
 /** Above it, rules differ by country. */
 export const LAST_WORLDWIDE_CHANNEL = 11;
 

@@ -1,13 +1,18 @@
 /** Beacons and probe responses. */
 import type { Timer } from '../../../base/clock.ts';
-import { buildRates, buildTim, readSsid, WMM_PARAMETERS } from '../../../wire/bss-elements.ts';
+import {
+  buildRates,
+  buildTim,
+  readSsid,
+  WMM_PARAMETERS,
+  LAST_2GHZ_CHANNEL,
+} from '../../../wire/bss-elements.ts';
 import { buildElement, ElementId, parseElements } from '../../../wire/elements.ts';
 import { address3, Subtype } from '../../../wire/header.ts';
 import { buildHtOperation, HT_CAPABILITIES } from '../../../wire/ht.ts';
 import { BROADCAST } from '../../../wire/mac.ts';
 import { buildBeacon, Capability } from '../../../wire/management.ts';
 import { type Abilities, inStandardOrder, ownAbilities } from '../abilities.ts';
-import { LAST_2GHZ_CHANNEL } from '../channels.ts';
 import type { ManagementFrame } from '../datapath/receiver.ts';
 import type { Stack } from '../stack.ts';
 import type { Network } from './network.ts';

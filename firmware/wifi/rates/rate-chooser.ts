@@ -1,6 +1,7 @@
 /** The rate and tries of every frame that an interface sends. */
 import type { Clock } from '../../../base/clock.ts';
 import type { Radio } from '../../../hal/radio.ts';
+import { LAST_2GHZ_CHANNEL } from '../../../wire/bss-elements.ts';
 import { ETHERTYPE_EAPOL, snapType } from '../../../wire/ethernet.ts';
 import {
   DataSubtype,
@@ -17,7 +18,6 @@ import type { Peer } from '../datapath/peer.ts';
 import { neededDbm } from './ladder.ts';
 import { type Attempt, RateControl, steady } from './rate-control.ts';
 
-const LAST_2GHZ_CHANNEL = 14;
 /** The default of dot11ShortRetryLimit. */
 const BASIC_TRIES = 7;
 /** Whoever scans has soon left the channel, and anyone can ask under a false address. */

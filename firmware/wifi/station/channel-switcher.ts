@@ -5,8 +5,8 @@
  * the link moves when the access point answers on the new channel, and otherwise comes back.
  */
 import type { Timer } from '../../../base/clock.ts';
+import { LAST_2GHZ_CHANNEL } from '../../../wire/bss-elements.ts';
 import { type ChannelSwitch, isSixGigahertz } from '../../../wire/channel-switch.ts';
-import { LAST_2GHZ_CHANNEL } from '../channels.ts';
 import { ruleOutChannel } from './candidates.ts';
 import type { Connection } from './connection.ts';
 import { MAX_ABSENCE_MS } from './presence.ts';
