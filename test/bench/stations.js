@@ -4,7 +4,7 @@ import { CryptoDevice } from '../../dist/crypto/index.js';
 import { AccessPoint, Station } from '../../dist/firmware/index.js';
 import { Air, FakeClock, MockRadio } from '../../dist/hal/testing.js';
 import { buildFrame, Flag, FrameType } from '../../dist/wire/header.js';
-import { median, row } from './rows.js';
+import { quantile, row } from './rows.js';
 import { NETWORK, packet } from './traffic.js';
 
 const MANY = 2000;
@@ -91,7 +91,8 @@ export async function measure() {
   for (let round = 0; round < ROUNDS; round++) {
     for (const i of [0, 1]) times[i].push(await microsecondsPerFrame(networks[i]));
   }
-  const [one, many] = times.map(median);
+  // A full collection of the shared heap falls in every other round, on one side for long stretches.
+  const [one, many] = times.map((rounds) => quantile(rounds, 0.25));
   return [
     row('Access point, cost per frame with 1 station', one, 'µs'),
     row('Access point, cost per frame with 2,000 stations', many, 'µs'),
