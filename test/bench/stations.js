@@ -4,7 +4,7 @@ import { CryptoDevice } from '../../dist/crypto/index.js';
 import { AccessPoint, Station } from '../../dist/firmware/index.js';
 import { Air, FakeClock, MockRadio } from '../../dist/hal/testing.js';
 import { buildFrame, Flag, FrameType } from '../../dist/wire/header.js';
-import { quantile, row } from './rows.js';
+import { median, row } from './rows.js';
 import { NETWORK, packet } from './traffic.js';
 
 const MANY = 2000;
@@ -66,19 +66,21 @@ const uplink = (sender, ap, frame) =>
   sender.encap({ bytes: uplinkFrame(sender.address, ap, SNAP_PREFIX, frame.subarray(12)) }).bytes;
 
 async function microsecondsPerFrame({ air, ap, stations }) {
-  const turns = Array.from({ length: FRAMES }, (_, i) => stations[i % stations.length]);
-  const down = turns.map((station) => packet(ap, station));
-  const up = turns.map((station, i) => uplink(station, ap, down[i]));
   const before = ap.vap.work;
-  const start = performance.now();
+  let elapsed = 0;
   for (let at = 0; at < FRAMES; at += BATCH) {
-    for (let i = at; i < at + BATCH; i++) {
+    // Frames made far ahead would grow old, and cost one of the two networks a full collection.
+    const turns = Array.from({ length: BATCH }, (_, i) => stations[(at + i) % stations.length]);
+    const down = turns.map((station) => packet(ap, station));
+    const up = turns.map((station, i) => uplink(station, ap, down[i]));
+    const start = performance.now();
+    for (let i = 0; i < BATCH; i++) {
       air.inject(up[i], CHANNEL);
       ap.send(down[i]);
     }
     await nextTurn();
+    elapsed += performance.now() - start;
   }
-  const elapsed = performance.now() - start;
   const { softwareEncrypt, softwareDecrypt } = ap.vap.work;
   const done = softwareEncrypt - before.softwareEncrypt + softwareDecrypt - before.softwareDecrypt;
   if (done !== 2 * FRAMES) throw new Error('frames were dropped');
@@ -91,8 +93,7 @@ export async function measure() {
   for (let round = 0; round < ROUNDS; round++) {
     for (const i of [0, 1]) times[i].push(await microsecondsPerFrame(networks[i]));
   }
-  // A full collection of the shared heap falls in every other round, on one side for long stretches.
-  const [one, many] = times.map((rounds) => quantile(rounds, 0.25));
+  const [one, many] = times.map(median);
   return [
     row('Access point, cost per frame with 1 station', one, 'µs'),
     row('Access point, cost per frame with 2,000 stations', many, 'µs'),
