@@ -10,4 +10,7 @@ export function keepHeapSmall(): void {
   setFlagsFromString('--optimize-for-size');
   // Lower figures save little more, and keep the collector running.
   setFlagsFromString('--incremental-marking-hard-trigger=60');
+  // Collections this small gain nothing from helper threads, whose frees hold up OpenSSL's mallocs.
+  setFlagsFromString('--no-parallel-scavenge');
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping');
 }
