@@ -93,12 +93,11 @@ export class Placement {
     if (key.slot !== undefined) return;
     const request = this.#describe(key);
     key.slotRequest = typeof request === 'string' ? undefined : request;
-    if (typeof request === 'string') return this.#fallBack(key, request);
-    if (this.#postpones(update)) return this.#fallBack(key, 'loading');
-    // A slot that still holds this material would open its frames under a dead generation.
-    if (this.#slots.hasRetired) await this.sweep(update);
-    const slot = await this.#slots.allocate(request, update);
-    if (typeof slot === 'string') return this.#fallBack(key, slot);
+    const slot = typeof request === 'string' ? request : await this.#allocate(request, update);
+    if (typeof slot === 'string') {
+      this.#fallBack(key, slot);
+      return;
+    }
     this.#forget(key);
     key.slot = slot;
     key.softwareReason = 'loading';
@@ -206,6 +205,13 @@ export class Placement {
       if (key.slot === undefined) this.#options.onMove(key);
     }
     await this.promote(update);
+  }
+
+  async #allocate(request: DriverKey, update: KeyUpdate): Promise<number | SoftwareReason> {
+    if (this.#postpones(update)) return 'loading';
+    // A slot that still holds this material would open its frames under a dead generation.
+    if (this.#slots.hasRetired) await this.sweep(update);
+    return this.#slots.allocate(request, update);
   }
 
   #fallBack(key: Key, reason: SoftwareReason): void {

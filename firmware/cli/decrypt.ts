@@ -1,6 +1,5 @@
 import { constants } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
-import type { Command } from 'commander';
 import { WavekeyError } from '../../base/errors.ts';
 import { type KeyOptions, PASSPHRASE_VARIABLE, readKeys } from '../capture/decrypt/key-options.ts';
 import { EthernetPcapng, JsonLines, WirelessPcapng } from '../capture/decrypt/outputs.ts';
@@ -10,6 +9,7 @@ import { Sink } from '../capture/decrypt/sink.ts';
 import { Source, STANDARD_STREAM } from '../capture/decrypt/source.ts';
 import { failureOf, summaryLines, warningsOf } from '../capture/decrypt/summary.ts';
 import { plural } from '../tally.ts';
+import type { Command } from './commander.ts';
 import { examples } from './usage.ts';
 
 /** A shell reports a signal as this plus its number. */
