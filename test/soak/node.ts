@@ -1,11 +1,9 @@
 /** One simulated machine, with the checks that need to look at its lock and its slots. */
 import { MockRadio } from '../../hal/mock/mock-radio.ts';
 import { seededRandom } from '../../hal/mock/seeded-random.ts';
-import { isGroup, macAt, macOf, parseFrame } from './observer/frame.ts';
+import { isGroup, macOf, parseFrame } from './observer/frame.ts';
 import { LossObserver } from './observer/losses.ts';
 import { SleepObserver } from './observer/sleep.ts';
-
-const isAssociationRequest = (bytes) => (bytes[0] & 0xdc) === 0;
 
 /** Shows what a driver sees: when updates begin and end, and what becomes of each frame. */
 class WatchedRadio extends MockRadio {
@@ -94,6 +92,12 @@ export class Node {
     return this.wifi.carrier ? this.#lastJoined : undefined;
   }
 
+  /** Whether its keys and slots have come to rest. After a roam, the slots follow a little later. */
+  get isQuiet() {
+    const { device } = this.wifi.vap;
+    return !device.updating && !device.placement.isBehind && !this.cutOff;
+  }
+
   /** Outside an update, a frame on the air must be under the key that its sender holds now. */
   checkKeyIsLive({ key, keyId, to }) {
     if (this.radio.updating || this.cutOff) return;
@@ -136,7 +140,6 @@ export class Node {
     radio.on('update', () => this.onUpdate?.());
     radio.on('failed', (bytes) => parseFrame(bytes).hasPayload || losses.controlFailed());
     wifi.on('trace', ({ direction, bytes, drop }) => {
-      if (direction === 'tx' && isAssociationRequest(bytes)) this.#lastJoined = macAt(bytes, 4);
       if (direction === 'tx') return sleep?.sent(bytes);
       sleep?.heard(bytes, drop);
       report.count('checked/frames through a receive path');
@@ -144,9 +147,11 @@ export class Node {
       if (drop) report.log?.(`${mac} drops a frame: ${drop}`);
       losses.traced(bytes, drop, this.network);
     });
-    wifi.on('notice', ({ type, message, peer }) => {
+    wifi.on('notice', ({ type, level, message, peer }) => {
       report.log?.(`${mac} ${type}: ${message}`);
       report.count(`notices/${type}`);
+      const joined = type === 'link-up' || (type === 'roam' && level === 'info');
+      if (joined && !this.isAccessPoint) this.#lastJoined = macOf(peer);
       if (type === 'peer-left') sleep.left(macOf(peer));
       if (this.mustSurvive && ['link-down', 'peer-left'].includes(type)) {
         report.violate('survival', `${mac}: ${message}`);

@@ -14,7 +14,15 @@ const linkFault = (kind) => (storm, node) => {
 
 export const FAULTS = {
   'module reset': [3, (_, node) => node.radio.reset()],
-  'module hang': [2, ({ world }, node) => node.radio.hang(duration(world.dice))],
+  'module hang': [
+    2,
+    (storm, node) => {
+      const durationMs = duration(storm.world.dice);
+      node.radio.hang(durationMs);
+      // No probe would wait for an access point without stations.
+      storm.track(storm.sleep(durationMs));
+    },
+  ],
   'module unplugged': [
     0.5,
     (storm, node) => {
