@@ -3,7 +3,7 @@ import type { Clock } from '../../../base/clock.ts';
 import type { Key } from '../../../crypto/keys/key.ts';
 import type { PlainFrame } from '../../../crypto/frames/results.ts';
 import type { Vap } from '../../../crypto/vap.ts';
-import type { AirFrame, Radio, TxStatus } from '../../../hal/radio.ts';
+import type { AirFrame, Radio } from '../../../hal/radio.ts';
 import {
   DataSubtype,
   Flag,
@@ -215,24 +215,16 @@ export class MpduSender {
         : { ok: true as const, bytes: plain.bytes };
     if (!sealed.ok) return done(sealed.reason);
     const generation = 'key' in sealed ? sealed.key.generation : 0;
-    const remember = (status: TxStatus): void => {
-      if (status === 'no-ack' && 'key' in sealed && !isFragment(plain.bytes)) {
-        this.#unanswered.set(whole, { frame: sealed, generation });
-      }
-    };
     const { attempt, control } = choice ?? {};
     const { bytes, offload }: AirFrame = sealed;
     const frame = { bytes, offload, rate: attempt?.rate, tries: attempt?.tries };
     const number = ++this.#handed;
     onTransmit(frame);
-    if (!attempt || !control) {
-      return radio.transmit(frame, (status) => {
-        remember(status);
-        done(status);
-      });
-    }
-    radio.transmit(frame, (status: TxStatus) => {
-      remember(status);
+    radio.transmit(frame, (status) => {
+      if (status === 'no-ack' && 'key' in sealed && !isFragment(plain.bytes)) {
+        this.#unanswered.set(whole, { frame: sealed, generation });
+      }
+      if (!attempt || !control) return done(status);
       const isLast = number === this.#handed;
       if (isLast) this.#waiting = false;
       if (status === 'sent' || status === 'no-ack') control.report(attempt, status === 'sent');
@@ -243,6 +235,6 @@ export class MpduSender {
       else done(status);
       if (attempt.doubtful || this.#repeat) onReady();
     });
-    this.#waiting = attempt.doubtful;
+    if (attempt && control) this.#waiting = attempt.doubtful;
   }
 }

@@ -40,6 +40,7 @@ const UNNUMBERED = {
   'module-flush': 'no frame starts under a key',
 };
 export const titleOf = (rule) => UNNUMBERED[rule] ?? `rule ${rule}: `;
+const NO_BEACON_CHECK = never(PROTECTION, 'vap.getKey(index)?.config.receive');
 
 export const RULE_GUARDS = [
   [1, 'an identical key changes nothing', NO_REINSTALL_GUARD],
@@ -175,7 +176,7 @@ export const RULE_GUARDS = [
     'a BIGTK that no beacon announced',
     edit('firmware/rsn/group-key-data.ts', 'of beaconProtection ?', 'of false ?'),
   ],
-  [21, 'unsigned beacons', never(PROTECTION, 'vap.getKey(index)?.config.receive')],
+  [21, 'unsigned beacons', NO_BEACON_CHECK],
   [
     21,
     'our beacons stay signed in a rekey',
@@ -311,7 +312,7 @@ export const RULE_GUARDS = [
   [26, 'the number of rounds', edit(eap('peer'), 'rounds > MAX_ROUNDS', 'rounds > Infinity')],
   [27, 'plaintext EAP', edit(station('link-security'), 'if (!mayBeForged) this', 'this')],
   [27, 'EAP from before the keys', without(station('link-security'), 'this.#eap?.abandon();')],
-  [27, 'beacons verify', never(PROTECTION, 'vap.getKey(index)?.config.receive')],
+  [27, 'beacons verify', NO_BEACON_CHECK],
   [
     27,
     'actions verify',
@@ -415,7 +416,11 @@ export const RULE_GUARDS = [
     edit(TRACE, 'isResponse ? bodyAt + EAP_SHOWN : frame.length', 'frame.length'),
   ],
   ['trace', 'its length', edit(TRACE, '? EAP_SHOWN : EAPOL_SHOWN', '? EAPOL_SHOWN : EAPOL_SHOWN')],
-  ['repeats', 'nothing follows a sample', edit(SENDER, 'this.#waiting = attempt.doubtful;', '')],
+  [
+    'repeats',
+    'nothing follows a sample',
+    edit(SENDER, 'if (attempt && control) this.#waiting = attempt.doubtful;', ''),
+  ],
   [
     'module-wipe',
     'the AES peripheral',
